@@ -1,0 +1,1 @@
+"""Protocols and devices, as pure functions of bytes. Only `dissectors.api` is public."""

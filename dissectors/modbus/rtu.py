@@ -1,0 +1,124 @@
+"""Modbus RTU: address, PDU, CRC."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
+
+from dissectors.api import MAYBE, Cut, Decoded, Field, FieldSpec
+from dissectors.modbus import pdu, tree
+from dissectors.modbus.crc import crc, flipped_bit, is_swapped, one_byte_explains, with_crc
+from dissectors.modbus.functions import EXCEPTION, FUNCTIONS
+from dissectors.modbus.rtu_framing import ENVELOPE, MIN_FRAME, RtuFraming
+from dissectors.modbus.serial_line import SerialModbus
+from dissectors.wording import checksum_field, mark_bad, mismatch
+
+
+class ModbusRtu(SerialModbus):
+    """Modbus RTU, on a wire or inside TCP or UDP."""
+
+    name = "modbus-rtu"
+    title = "Modbus RTU"
+    needs_silence = True
+    fields = (
+        *tree.PDU_FIELDS,
+        FieldSpec("mbrtu.unit_id", "Device address", source="address"),
+        FieldSpec("modbus.crc", "CRC", aliases=("mbrtu.crc16",), source="tree"),
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._framing = RtuFraming()
+
+    def cuts(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
+        return self._framing.cuts(data, at, request)
+
+    def guesses(
+        self, data: bytes, at: int, stops: Sequence[int], request: Decoded | None
+    ) -> Iterable[Cut]:
+        return self._framing.guesses(data, at, stops, request)
+
+    def answers(self, raw: bytes, request: Decoded) -> float:
+        asked = request.raw[:-2] if request.check == "ok" else _message(request.raw)[0]
+        if not crc(raw):
+            return self._answers(raw[:-2], request, asked)
+        message = _message(raw)[0]
+        if grade := self._answers(message, request, asked):
+            return grade
+        # Damage may have hit the very bytes that pair it: the size and half a header will do.
+        resembles = raw[0] == request.address or raw[1] & 0x7F == request.function
+        fits = len(raw) == pdu.reply_size(request) + ENVELOPE != len(request.raw)
+        return MAYBE if resembles and fits and not flipped_bit(raw) else False
+
+    def decode(self, raw: bytes, request: Decoded | None) -> Decoded:
+        if len(raw) < MIN_FRAME or crc(raw):
+            return _decode_damaged(raw, request)
+        frame = pdu.decode(raw, raw[0], raw[1:-2], request, "ok")
+        self._framing.learn(raw, frame.direction == "request")
+        self._apply_addressing(frame, raw[:-2], request)
+        return frame
+
+    def layout(self, frame: Decoded) -> Iterator[Field]:
+        raw = frame.raw
+        message = raw[:-2] if frame.check == "ok" else _message(raw)[0]
+        yield from tree.layout(frame, message, 0)
+        if frame.fault != "truncated":
+            value = int.from_bytes(raw[-2:])
+            yield checksum_field("modbus.crc", value, len(raw) - 2, 2, *_crcs(raw))
+
+    def for_wireshark(self, frame: Decoded) -> tuple[Literal["modbus"], bytes]:
+        return "modbus", frame.raw[:-2]
+
+
+def _crcs(raw: bytes) -> tuple[str, str]:
+    """Return the received and the expected CRC, in wire order."""
+    return raw[-2:].hex(" ").upper(), with_crc(raw[:-2])[-2:].hex(" ").upper()
+
+
+def _promised_size(raw: bytes) -> int:
+    """Return the size that the header calls for, or the frame's own if that will do."""
+    function = FUNCTIONS.get(raw[1] & 0x7F)
+    if function is None:
+        return max(len(raw), MIN_FRAME)
+    bodies = (EXCEPTION,) if raw[1] & 0x80 else (function.request, function.response)
+    measured = [body.measure(raw, 1) for body in bodies]
+    if any(size + ENVELOPE == len(raw) and sane for size, sane in measured):
+        return len(raw)
+    longer = [size + ENVELOPE for size, sane in measured if sane and size + ENVELOPE > len(raw)]
+    return min(longer, default=max(len(raw), MIN_FRAME))
+
+
+def _message(raw: bytes) -> tuple[bytes, int]:
+    """Return a damaged frame's address and PDU, and the size that the frame should have.
+
+    The bytes are as received, unless a located bit error spoils the header.
+    """
+    if len(raw) >= MIN_FRAME:
+        if is_swapped(raw):
+            return raw[:-2], len(raw)
+        if flip := flipped_bit(raw):
+            index, _, mended = flip
+            if pdu.is_whole(mended[1:-2]) or mended[1] not in FUNCTIONS:
+                spoiled = index < 2 or not pdu.is_whole(raw[1:-2])
+                return (mended if spoiled else raw)[:-2], len(raw)
+    size = _promised_size(raw)
+    return raw[: size - 2], size
+
+
+def _decode_damaged(raw: bytes, request: Decoded | None) -> Decoded:
+    message, size = _message(raw)
+    frame = pdu.decode(raw, message[0], message[1:], request, "bad")
+    frame.notes = ()
+    if size > len(raw):
+        return mark_bad(frame, "truncated", f"truncated, {len(raw)} of {size} bytes")
+    reason = mismatch("CRC", *_crcs(raw))
+    if is_swapped(raw):
+        return mark_bad(frame, "swapped", f"{reason} (bytes swapped)", "the CRC bytes are swapped")
+    if flip := flipped_bit(raw):
+        index, bit, mended = flip
+        note = (
+            f"one flipped bit explains it: bit {bit} of byte {index} "
+            f"(0x{raw[index]:02X} for 0x{mended[index]:02X}), both counted from 0"
+        )
+        if message != raw[:-2]:
+            note += "; decoded with that bit mended"
+        return mark_bad(frame, "checksum", reason, note)
+    return mark_bad(frame, "checksum" if one_byte_explains(raw) else "garbled", reason)

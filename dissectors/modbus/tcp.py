@@ -1,0 +1,106 @@
+"""Modbus TCP: the MBAP header, then a PDU. It also turns up on serial lines."""
+
+from collections.abc import Iterator, Sequence
+from struct import Struct
+from typing import Literal
+
+from dissectors.api import CERTAIN, LIKELY, SURE, Cut, Decoded, Dissector, Field, FieldSpec
+from dissectors.modbus import pdu, tree
+from dissectors.modbus.crc import crc
+from dissectors.modbus.functions import FUNCTIONS, MAX_PDU
+from dissectors.wording import mark_bad
+
+HEADER = 7
+PREFIX = 6  # the bytes that the length does not count
+_MBAP = Struct(">HHHB")
+_NEED_HEADER = ((HEADER + 1, 0.0),)
+
+
+class ModbusTcp(Dissector):
+    """Modbus behind an MBAP header, on any port."""
+
+    name = "modbus-tcp"
+    title = "Modbus TCP"
+    pipelined = True
+    fields = (
+        *tree.PDU_FIELDS,
+        FieldSpec("modbus.transaction", "Transaction id", aliases=("mbtcp.trans_id",)),
+        FieldSpec("modbus.protocol_id", "Protocol id", aliases=("mbtcp.prot_id",), source="tree"),
+        FieldSpec("modbus.length", "Length", aliases=("mbtcp.len",), source="tree"),
+        FieldSpec("mbtcp.unit_id", "Unit id", source="address"),
+    )
+
+    def __init__(self) -> None:
+        # There is no checksum, and register data is full of look-alikes. So a header counts for
+        # much only once its unit and function have been seen in a well-formed frame.
+        self._seen: set[bytes] = set()
+
+    def cuts(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
+        if len(data) - at <= HEADER:
+            header = data[at + 2 : at + 5]
+            return (
+                _NEED_HEADER
+                if header in (b"\0\0\0"[: len(header)], b"\0\1\0"[: len(header)])
+                else ()
+            )
+        if data[at + 2] or data[at + 4] or data[at + 3] > 1:
+            return ()
+        size, code = PREFIX + data[at + 5], data[at + HEADER]
+        if not HEADER < size <= HEADER + MAX_PDU or not code & 0x7F:
+            return ()
+        known = data[at + 6 : at + 8] in self._seen
+        if at + size > len(data):
+            return ((size, SURE if known else 10.0 if code & 0x7F in FUNCTIONS else 3.0),)
+        asked = request is not None and request.raw[:4] == data[at : at + 4]
+        asked = asked and request is not None and request.function == code & 0x7F
+        if pdu.is_whole(data[at + HEADER : at + size]):
+            if known or asked:
+                return ((size, CERTAIN + 4),)
+            # 01 03 00 00 00 02 C4 0B is an RTU read, and also unit C4's function 11.
+            return ((size, 20.0),) if crc(data[at : at + size]) else ()
+        if known or asked:
+            return ((size, LIKELY + 2),)
+        is_malformed = code in FUNCTIONS and code != 43
+        return ((size, 14.0 if self._seen else 6.0 if is_malformed else 10.0),)
+
+    def guesses(
+        self, data: bytes, at: int, stops: Sequence[int], request: Decoded | None
+    ) -> Iterator[Cut]:
+        for size, evidence in self.cuts(data[at : at + HEADER + 1], 0, request):
+            for stop in stops:
+                if HEADER < stop - at < size:
+                    yield stop - at, evidence - 8
+
+    def answers(self, raw: bytes, request: Decoded) -> float:
+        asked = request.raw
+        if raw[0] != asked[0] or raw[1] != asked[1]:
+            return False
+        grade = pdu.answers(raw[HEADER:], request, asked[HEADER:])
+        # Some servers put their own unit id in every reply.
+        return grade if raw[6] == asked[6] else grade / 2
+
+    def decode(self, raw: bytes, request: Decoded | None) -> Decoded:
+        transaction, protocol, length, unit = _MBAP.unpack_from(raw)
+        frame = pdu.decode(raw, unit, raw[HEADER:], request, "none")
+        frame.fields["transaction"] = transaction
+        if PREFIX + length > len(raw):
+            frame.notes = ()
+            return mark_bad(frame, "truncated", f"truncated, {len(raw)} of {PREFIX + length} bytes")
+        if frame.notes and pdu.MISFIT in frame.notes:
+            frame.notes = ()
+            return mark_bad(frame, "malformed", f"malformed, {pdu.MISFIT}")
+        if protocol:
+            frame.notes += (f"protocol id {protocol}, where the standard has 0",)
+        if not unit and frame.blocks and frame.blocks[-1].write:
+            frame.expects = "maybe"  # a gateway passes it on as a broadcast
+        self._seen.add(raw[6:8])
+        return frame
+
+    def layout(self, frame: Decoded) -> Iterator[Field]:
+        for index, key in enumerate(("transaction", "protocol_id", "length")):
+            value = int.from_bytes(frame.raw[2 * index : 2 * index + 2])
+            yield Field(f"modbus.{key}", value, 2 * index, 2)
+        yield from tree.layout(frame, frame.raw[PREFIX:], PREFIX)
+
+    def for_wireshark(self, frame: Decoded) -> tuple[Literal["modbus"], bytes]:
+        return "modbus", frame.raw[PREFIX:]
