@@ -1,0 +1,1 @@
+"""Device profiles: the model, and one TOML file a built-in device."""

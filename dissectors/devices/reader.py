@@ -1,0 +1,96 @@
+"""Applies a profile to a frame."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+
+from dissectors.api import Block, Decoded, Value
+from dissectors.devices.profile import BIT_TABLES, Point, Profile, Signature
+
+MIN_NAME_BYTES = 4
+
+
+class ProfileReader:
+    """A profile, indexed for look-up by address and by name."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.points: dict[str, Point] = {}
+        self._by_reading: dict[str, Point] = {}
+        tables: dict[str, dict[tuple[int, int | None, str], Point]] = defaultdict(dict)
+        for row in profile.points:
+            for point in row.unrolled():
+                self.points.setdefault(point.name, point)
+                self._by_reading.setdefault(point.reading or point.name, point)
+                if point.address is not None:
+                    # The two halves of a register differ only by their order.
+                    half = point.order if point.type.endswith("int8") else ""
+                    for table in point.tables:
+                        tables[table].setdefault((point.address, point.bit, half), point)
+        self._tables: dict[str, tuple[list[int], list[Point]]] = {}
+        for table, points in tables.items():
+            ordered = sorted(points.items(), key=lambda entry: entry[0][0])
+            self._tables[table] = [key[0] for key, _ in ordered], [point for _, point in ordered]
+
+    def values(self, frame: Decoded) -> tuple[Value, ...]:
+        """Return the frame's readings under the profile's names."""
+        values: dict[str, Value] = {}
+        for block in frame.blocks:
+            if block.data:
+                for value in self._read(block):
+                    values.setdefault(value.name, value)
+        return tuple(values.values() or map(self._describe, frame.values))
+
+    def covers(self, table: str, start: int, count: int) -> bool:
+        """Tell whether a stretch of registers begins at a point, and holds whole points only."""
+        addresses, points = self._tables.get(table, ([], []))
+        at = start
+        while at < start + count:
+            index = bisect_left(addresses, at)
+            if index == len(addresses) or addresses[index] != at:
+                return False
+            at += 1 if table in BIT_TABLES else points[index].size // 2
+        return at == start + count
+
+    def _describe(self, value: Value) -> Value:
+        point = self._by_reading.get(value.name)
+        if point is None:
+            return value
+        return Value(point.name, value.value, point.unit or value.unit, value.state)
+
+    def _read(self, block: Block) -> Iterator[Value]:
+        table, data = block.table, block.data
+        if table in BIT_TABLES and block.count == 16 and block.start == 0:
+            data = self._as_word(table, data)
+        width = 1 if table in BIT_TABLES or table.startswith("memory") else 2
+        for name in dict.fromkeys((table, table.partition(":")[0])):
+            addresses, points = self._tables.get(name, ([], []))
+            for index in range(bisect_left(addresses, block.start), len(addresses)):
+                point, at = points[index], (addresses[index] - block.start) * width
+                if at >= len(data):
+                    break
+                single = table in BIT_TABLES or (width == 1 and point.type.endswith("int8"))
+                size = 1 if single else point.size
+                if at + size <= len(data):
+                    yield point.read(data[at : at + size])
+
+    def _as_word(self, table: str, bits: bytes) -> bytes:
+        """Some devices answer a read of all 16 bits as one word, high byte first."""
+        points = self._tables.get(table, ([], []))[1]
+        return bits[8:] + bits[:8] if points and points[0].order == "BADC" else bits
+
+
+def names_itself(frame: Decoded, signature: Signature) -> bool:
+    """Tell whether a good reply bears a profile's signature."""
+    if signature.field is not None:
+        return frame.fields.get(signature.field) == signature.text
+    if signature.address is None:
+        return False
+    name = signature.text.encode()
+    for block in frame.blocks:
+        # A master may read only part of the name.
+        at = 2 * (signature.address - block.start)
+        heard = block.data[max(at, 0) : max(at + len(name), 0)]
+        if block.table == "holding" and len(heard) >= min(MIN_NAME_BYTES, len(name)):
+            return name[max(-at, 0) :].startswith(heard)
+    return False

@@ -1,0 +1,104 @@
+"""What sources hand to the pipeline."""
+
+import re
+
+import msgspec
+
+from sniffer.errors import InputError
+
+RATES = (9600, 19200, 115200, 38400, 57600, 4800, 2400, 1200, 187500, 14400, 28800, 76800)
+"""The rates that detection tries, the commonest first."""
+
+ASSUMED_CHARACTER_TIME = 10 / 9600
+_LINE = re.compile(r"([5-8])([NEOMS])(1|1\.5|2)")
+
+
+def parse_line(text: str) -> str:
+    """Normalise a line format such as "8e1" or "8-N-1"."""
+    line = re.sub(r"[-,/ ]", "", text.upper())
+    if not _LINE.fullmatch(line):
+        raise InputError(
+            f"--line {text}: give data bits, parity (N, E or O) and stop bits, such as 8N1 or 8E1"
+        )
+    return line
+
+
+def character_bits(line: str | None) -> float:
+    """Count the bits that one character takes on the wire."""
+    line = line or "8N1"
+    return 1 + int(line[0]) + (line[1] != "N") + float(line[2:])
+
+
+class Channel(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A serial byte stream, and what is known of its line."""
+
+    name: str
+    baud: int | None = None
+    line: str | None = None
+    bits: int | None = None
+    """Bits a character, where they were measured and the format is unknown."""
+    resolution: float | None = None
+    """How coarse its times are, in seconds, where the source knows."""
+    remote: bool = False
+    """It came through a serial server, which adds bytes of its own and spoils the timing."""
+    link: str | None = None
+    """The name of the link, if this is one of its two directions; then `side` says which."""
+    side: int | None = None
+
+    @property
+    def character_time(self) -> float | None:
+        """Return the seconds that one character takes."""
+        return (self.bits or character_bits(self.line)) / self.baud if self.baud else None
+
+    @property
+    def silent_interval(self) -> float:
+        """Return t3.5: 3.5 characters, or 1.75 ms above 19200 baud."""
+        if self.baud and self.baud > 19200:
+            return 0.00175
+        return 3.5 * (self.character_time or ASSUMED_CHARACTER_TIME)
+
+    @property
+    def settings(self) -> str:
+        """Word the line settings, such as "9600 8N1"."""
+        return " ".join(str(part) for part in (self.baud, self.line) if part)
+
+
+class Chunk(msgspec.Struct, gc=False):
+    """One read, or one line of a log."""
+
+    channel: Channel
+    time: float | None
+    data: bytes
+    side: int | None = None
+    """Which of a log's two direction marks it bore. Which of them is the master is not implied."""
+    boundary: bool = False
+    """It began where the source saw a break, such as a new line."""
+
+
+class Pause(msgspec.Struct, gc=False):
+    """A live source has gone quiet. After a final pause, no frame is still under way."""
+
+    channel: Channel | None
+    final: bool
+    mattered: bool = False
+    """Set by the pipeline if bytes were waiting. A recording needs only such pauses."""
+
+
+class LineErrors(msgspec.Struct, gc=False):
+    """Parity, framing or overrun errors that the driver or the logger counted."""
+
+    channel: Channel
+    counts: dict[str, int]
+
+
+Packet = tuple[float | None, int, bytes]
+"""Time, pcap link type and bytes."""
+
+
+class Packets(msgspec.Struct, gc=False):
+    """Network packets."""
+
+    packets: list[Packet]
+
+
+Event = Chunk | Pause | LineErrors | Packets

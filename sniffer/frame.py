@@ -1,0 +1,89 @@
+"""A decoded frame in its place in the capture."""
+
+from typing import Any
+
+import msgspec
+
+from dissectors.api import Decoded, Value
+
+NOISE = "noise"
+
+
+class Record(msgspec.Struct, gc=False):
+    """A frame as it appears in JSON."""
+
+    n: int
+    time: float | None
+    channel: str
+    protocol: str
+    direction: str | None
+    address: int | None
+    function: int | str | None
+    check: str
+    raw: str
+    request: int | None
+    latency: float | None
+    gap: float | None
+    resolution: float | None
+    summary: str
+    fields: dict[str, Any]
+    values: tuple[Value, ...]
+    notes: tuple[str, ...]
+
+
+class Frame(Decoded, gc=False, array_like=True):
+    """One frame. Its public attributes are the keys of its JSON, with `raw` as bytes."""
+
+    protocol: str = NOISE
+    channel: str = ""
+    bus: str = ""
+    """Where its device lives: the serial link, or the server's end of a connection."""
+    link: int = 0
+    time: float | None = None
+    start: float | None = None
+    end: float | None = None
+    """`start` and `end` estimate when it was on the wire; `time` is when it was read."""
+    resolution: float | None = None
+    gap: float | None = None
+    latency: float | None = None
+    paired: "Frame | None" = None
+    n: int = 0
+    request: int | None = None
+    echo: bool = False
+    retry: bool = False
+    profile: str | None = None
+
+    @property
+    def is_fault(self) -> bool:
+        """Tell whether the frame deserves a look: damage, noise, a refusal or a sensor fault."""
+        if self.check == "bad" or self.refusal is not None or self.protocol == NOISE:
+            return True
+        return any(value.state for value in self.values)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the frame as `decode --format json` prints it."""
+        result: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(record_of(self)))
+        return result
+
+
+def record_of(frame: Frame) -> Record:
+    """Pick what JSON shows of a frame."""
+    return Record(
+        frame.n,
+        frame.time,
+        frame.channel,
+        frame.protocol,
+        frame.direction,
+        frame.address,
+        frame.function,
+        frame.check,
+        frame.raw.hex(),
+        frame.request,
+        frame.latency,
+        frame.gap,
+        frame.resolution,
+        frame.summary,
+        frame.fields,
+        frame.values,
+        frame.notes,
+    )

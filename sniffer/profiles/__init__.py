@@ -1,0 +1,1 @@
+"""Loads profiles and register maps, and knows which device has which."""

@@ -1,0 +1,127 @@
+"""Reads a profile: a built-in one, a TOML file or a register map."""
+
+import codecs
+import re
+import tomllib
+from functools import cache
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+import dissectors.devices
+from dissectors.devices.profile import FORMAT, Profile
+from sniffer.encoding import guess_encoding
+from sniffer.errors import InputError, Notify, did_you_mean
+
+MAX_FILE_BYTES = 8 * 1024 * 1024
+OPTIONS = ("addressing", "base", "encoding", "order", "table")
+_BUILT_IN = Path(dissectors.devices.__file__).parent
+_OPTION = re.compile(r",\s*([a-z_-]+)=([^,/\\]*)$")
+_LOOKS_LIKE_TOML = re.compile(r"^\s*(\[\[\s*\w+\s*\]\]|(points|format|name)\s*=)", re.MULTILINE)
+
+
+def built_in_text(name: str) -> str:
+    """Return the TOML of a built-in profile."""
+    return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
+
+
+@cache
+def built_in_profiles() -> dict[str, Profile]:
+    """Return the built-in profiles by name."""
+    names = sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+    return {name: parse_toml(built_in_text(name), name) for name in names}
+
+
+def load_profile(argument: str, notify: Notify) -> Profile:
+    """Load `NAME-OR-FILE[,option=value...]`."""
+    options: dict[str, str] = {}
+    while match := _OPTION.search(argument):
+        if match[1] not in OPTIONS:
+            raise InputError(f"unknown profile option {match[1]!r}; there are {', '.join(OPTIONS)}")
+        options[match[1]], argument = match[2].strip(), argument[: match.start()]
+    profile = built_in_profiles().get(argument.strip().lower()) or _load_file(
+        argument, options, notify
+    )
+    return _with_base(profile, options["base"]) if "base" in options else profile
+
+
+def _load_file(name: str, options: dict[str, str], notify: Notify) -> Profile:
+    path = Path(name).expanduser()
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        known = built_in_profiles()
+        raise InputError(
+            f"{name}: no such file or built-in profile.{did_you_mean(name, known)} "
+            f"Built in are: {', '.join(known)}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{name}: a profile may be at most {MAX_FILE_BYTES >> 20} MiB")
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name} is a spreadsheet workbook: save the sheet as CSV")
+    try:
+        encoding = codecs.lookup(options.get("encoding") or guess_encoding(data)).name
+        text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a\0")
+    except (LookupError, ValueError):
+        raise InputError(f"{name}: unknown encoding {options['encoding']!r}") from None
+    if not encoding.startswith("utf"):
+        notify(f"{name}: not UTF-8, so read as {encoding}; add ,encoding=NAME if names look wrong")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if path.suffix.lower() == ".toml" or _LOOKS_LIKE_TOML.search(text):
+        if unused := options.keys() & {"addressing", "order", "table"}:
+            raise InputError(f"{name}: {unused.pop()}= is for register maps, not TOML profiles")
+        profile = parse_toml(text, name)
+    else:
+        from sniffer.profiles.register_map import parse_map
+
+        profile = parse_map(text, name, options, notify)
+    return profile if profile.name else replace(profile, name=path.stem)
+
+
+def parse_toml(text: str, origin: str) -> Profile:
+    """Parse and validate a TOML profile."""
+    try:
+        document = tomllib.loads(text)
+        version = document.get("format", FORMAT)
+        if version != FORMAT:
+            raise InputError(f"{origin} has profile format {version!r}; this bustap reads {FORMAT}")
+        profile = msgspec.convert(document, Profile)
+        for point in profile.points:
+            list(point.unrolled())
+    except msgspec.ValidationError as error:
+        raise InputError(f"{origin}: {_with_point_number(str(error))}") from None
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{origin}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{origin}: nested too deeply") from None
+    return profile
+
+
+def _with_point_number(message: str) -> str:
+    def count_from_one(match: re.Match[str]) -> str:
+        return f" in [[points]] number {int(match[1]) + 1}" + (
+            f", key {match[2]}" if match[2] else ""
+        )
+
+    return re.sub(r" - at `\$\.points\[(\d+)\]\.?(.*)`", count_from_one, message)
+
+
+def _with_base(profile: Profile, text: str) -> Profile:
+    """Repeat the points that the device writes as master, where the user says that it does."""
+    if not re.fullmatch(r"0[xX][0-9a-fA-F]{1,4}|\d{1,5}", text):
+        raise InputError(f"base={text}: give a wire address, such as 100 or 0x9C41")
+    base = int(text, 16 if "x" in text.lower() else 10)
+    pushed = [(point, point.address) for point in profile.points if point.pushed]
+    if not pushed:
+        raise InputError(
+            f"base={text}: profile {profile.name} has no point that it writes as master"
+        )
+    moved = []
+    for point, address in pushed:
+        first = min(at or 0 for other, at in pushed if other.table == point.table)
+        moved.append(replace(point, address=base + (address or 0) - first))
+    return replace(profile, points=(*moved, *profile.points))
