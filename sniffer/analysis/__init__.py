@@ -1,0 +1,1 @@
+"""Pairing, timing, statistics and findings."""

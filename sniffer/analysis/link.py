@@ -1,0 +1,190 @@
+"""One bus or connection: turns cut bytes into frames that are decoded, paired and timed."""
+
+from collections.abc import Callable, Sequence
+from itertools import count
+
+from msgspec.structs import astuple
+
+from dissectors.api import Decoded
+from sniffer.analysis.noise import NoiseNames, is_stray
+from sniffer.analysis.pairing import OpenRequests
+from sniffer.analysis.repeats import Repeats
+from sniffer.frame import NOISE, Frame
+from sniffer.protocols.registry import Protocols
+
+Timing = tuple[float | None, float | None, float | None, float | None, int | None]
+"""A frame's time, start, end and resolution, and the side that it came from."""
+
+MAX_HELD = 4
+_ids = count(1)
+
+
+class Link:
+    """`channels` and `buses` name, for each side, the channel and the place of its device."""
+
+    def __init__(
+        self,
+        protocols: Protocols,
+        sink: Callable[[Frame], None],
+        channels: list[str],
+        buses: tuple[str, str],
+        *,
+        separate_sides: bool = False,
+        through_server: bool = False,
+    ) -> None:
+        self.id = next(_ids)
+        self.sink = sink
+        self.dissectors = protocols.instances()
+        self.by_first_byte = protocols.by_first_byte
+        self.requests = OpenRequests(separate_sides)
+        self.awaited: dict[int, Decoded] = {}
+        """The newest open request, as each protocol that it may belong to reads it."""
+        self.seen: set[int] = set()
+        self.last_protocol = -1
+        self.last_frame: Frame | None = None
+        self.has_noise = self.has_strays = False
+        self.next_note: str | None = None
+        self.prefers: Callable[[int | None, str], bool] = lambda _address, _protocol: False
+        self.held: list[Frame] = []
+        """A request that two protocols spell alike waits here for its reply to tell."""
+        self.channels, self._buses = channels, buses
+        self._separate_sides, self._through_server = separate_sides, through_server
+        self._repeats, self._noise = Repeats(), NoiseNames()
+        self._request_side: int | None = None
+
+    def accept(self, index: int, raw: bytes, timing: Timing, rivals: Sequence[int] = ()) -> None:
+        """Take a frame of protocol `index`. `rivals` would have cut the same bytes."""
+        if rivals:
+            index, *rivals = self._ranked(raw, (index, *rivals))
+        dissector, requests = self.dissectors[index], self.requests
+        _, start, _, resolution, side = timing
+        if len(self.awaited) > 1:
+            self._settle(index, raw)
+        if self.held:
+            self.release()
+
+        latest, repeat, request = requests.latest, None, None
+        if latest is not None and raw == latest.raw:
+            repeat = self._judge_repeat(index, latest, timing)
+        if repeat is None or repeat == "reply":
+            request = requests.find(dissector, raw, start, side, resolution or 0.0)
+        frame = self._place(dissector.decode(raw, request), dissector.name, timing)
+        if frame.check != "bad":
+            self.seen.add(index)
+            self.last_protocol = index
+
+        if repeat == "echo":
+            frame.echo, frame.values = True, ()
+            frame.summary = f"Echo; {frame.summary}"
+            frame.notes += ("an echo: the request came straight back",)
+        elif frame.direction == "response":
+            if request is not None:
+                self._pair(frame, request, side)
+        elif frame.direction == "request" and not frame.interim:
+            if frame.unsure and self._separate_sides and requests.master not in (None, side):
+                frame.direction = "response"
+            else:
+                self._open(frame, index, side, rivals, is_retry=repeat is not None)
+        self._deliver(frame, side)
+
+    def accept_noise(self, raw: bytes, timing: Timing) -> None:
+        """Take bytes that fit no protocol."""
+        carries_mbap = self.last_protocol >= 0 and self.dissectors[self.last_protocol].pipelined
+        noise = self._noise.describe(raw, self._through_server or carries_mbap)
+        if is_stray(raw):
+            self.has_strays = True
+        else:
+            self.has_noise = True
+        self._deliver(self._place(noise, NOISE, timing), timing[4])
+
+    def release(self) -> None:
+        """Let go of a request that was waiting for its reply to name its protocol."""
+        held, self.held = self.held, []
+        for frame in held:
+            self.sink(frame)
+
+    def _place(self, decoded: Decoded, protocol: str, timing: Timing) -> Frame:
+        time, start, end, resolution, side = timing
+        previous, gap = self.last_frame, None
+        if previous is not None and start is not None and previous.end is not None:
+            gap = _seconds(start - previous.end)
+        channel = self.channels[side or 0]
+        place = protocol, channel, "", self.id, time, start, end, resolution, gap
+        frame = self.last_frame = Frame(*astuple(decoded) + place)
+        return frame
+
+    def _deliver(self, frame: Frame, side: int | None) -> None:
+        if frame.direction is None:
+            frame.bus = self._buses[1 - (self.requests.master or 0)]
+        else:
+            frame.bus = self._buses[(side or 0) ^ (frame.direction == "request")]
+        if self.next_note:
+            frame.notes += (self.next_note,)
+            self.next_note = None
+        if self.held or (len(self.awaited) > 1 and frame is self.requests.latest):
+            self.held.append(frame)
+            if len(self.held) > MAX_HELD:
+                self.release()
+        else:
+            self.sink(frame)
+
+    def _open(
+        self, frame: Frame, index: int, side: int | None, rivals: Sequence[int], is_retry: bool
+    ) -> None:
+        if is_retry and frame.expects == "reply":
+            frame.retry = True
+            doubt = "" if frame.time is not None else "an echo, or "
+            frame.notes += (f"the same request again: {doubt}a retry after no reply",)
+        if frame.check == "bad" and frame.expects == "reply":
+            frame.expects = "maybe"
+        self.requests.add(frame, side, self.dissectors[index].pipelined)
+        self._request_side = side
+        self.awaited = {index: frame}
+        for rival in rivals:
+            self.awaited[rival] = self.dissectors[rival].decode(frame.raw, None)
+
+    def _pair(self, reply: Frame, request: Frame, side: int | None) -> None:
+        reply.paired = request
+        if reply.start is not None and request.end is not None:
+            reply.latency = _seconds(reply.start - request.end)
+        if reply.interim:
+            self.requests.acknowledge(request)
+            return
+        if self.requests.close(reply, request, side):
+            reply.notes += ("late: the master had already sent another request",)
+        if self.requests.latest is None:
+            self.awaited = {}
+        self._repeats.answered(request)
+
+    def _judge_repeat(self, index: int, latest: Frame, timing: Timing) -> str:
+        _, start, _, resolution, side = timing
+        differs = side != self._request_side
+        other_side = differs if differs or self._separate_sides else None
+        may_answer = bool(self.dissectors[index].answers(latest.raw, latest))
+        return self._repeats.judge(latest, may_answer, other_side, start, resolution or 0.0)
+
+    def _ranked(self, raw: bytes, indexes: Sequence[int]) -> list[int]:
+        """For a request, put first a protocol that the addressed device's profile lists."""
+
+        def is_unwanted(index: int) -> bool:
+            frame = self.dissectors[index].decode(raw, None)
+            listed = self.prefers(frame.address, self.dissectors[index].name)
+            return not (listed and frame.direction == "request")
+
+        return sorted(indexes, key=is_unwanted)
+
+    def _settle(self, index: int, raw: bytes) -> None:
+        """If a rival protocol's frame answers the open request, the request was the rival's."""
+        request, rival = self.requests.latest, self.awaited.get(index)
+        if request is None or rival is None or rival is request:
+            return
+        if self.dissectors[index].answers(raw, rival):
+            for name in Decoded.__struct_fields__:
+                setattr(request, name, getattr(rival, name))
+            request.protocol = self.dissectors[index].name
+            self.awaited = {index: request}
+
+
+def _seconds(interval: float) -> float:
+    """Round to microseconds. Estimates can overlap, but no interval is negative."""
+    return int(interval * 1e6 + 0.5) / 1e6 if interval > 0 else 0.0

@@ -1,0 +1,1 @@
+"""From chunks and packets to frames."""

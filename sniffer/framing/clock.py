@@ -1,0 +1,57 @@
+"""What a serial channel's times can and cannot show."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+from sniffer.events import ASSUMED_CHARACTER_TIME, Channel, Chunk
+from sniffer.framing.gaps import READ_BOUNDARY, SILENCE
+
+USB_BATCH = 0.016
+COARSEST_BATCH = 0.05
+FINEST = 0.00001
+
+
+class Clock:
+    """Tracks how coarse a channel's times are, and where they prove a silence.
+
+    Until reads show otherwise, they are taken to come in an FTDI adapter's 16 ms batches.
+    """
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self.character = channel.character_time or 0.0
+        self.resolution = channel.resolution or USB_BATCH
+        self._floor = channel.resolution or FINEST
+        self._silence = channel.silent_interval
+        self._last_time: float | None = None
+        self._last_side: int | None = None
+
+    def edge_cost(self, chunk: Chunk) -> float | None:
+        """Return how unlikely it is that a frame ends just before this read; None if no hint."""
+        last_time, last_side = self._last_time, self._last_side
+        self._last_time, self._last_side = chunk.time, chunk.side
+        if chunk.side != last_side:
+            return SILENCE
+        if chunk.time is not None and last_time is not None:
+            on_wire = len(chunk.data) * (self.character or ASSUMED_CHARACTER_TIME)
+            # Half of t3.5 will do: real devices cut it short, and no frame has such a gap inside.
+            if chunk.time - last_time - on_wire > self._silence / 2 + self.resolution:
+                return SILENCE
+            if chunk.time != last_time and len(chunk.data) > 1:
+                return READ_BOUNDARY
+        return READ_BOUNDARY if chunk.boundary and len(chunk.data) > 1 else None
+
+    def measure(self, reads: Iterable[tuple[int, float | None, int | None]]) -> None:
+        """Learn from the reads of one sound frame, whose bytes were sent back to back."""
+        coarsest = 0.0
+        for (start, earlier, _), (end, later, _) in pairwise(reads):
+            if earlier is None or later is None:
+                return
+            # A read of one byte is stamped with that byte's time, give or take the error.
+            error = later - earlier - (self.character if end - start == 1 else 0)
+            coarsest = max(coarsest, min(abs(error), COARSEST_BATCH))
+        self.resolution = round(max(coarsest, 0.9 * self.resolution, self._floor), 6)
+
+    def saw_shared_read(self) -> None:
+        """Two frames in one read mean that the adapter batches."""
+        self.resolution = max(self.resolution, USB_BATCH)

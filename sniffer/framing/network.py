@@ -1,0 +1,222 @@
+"""Sorts packets into connections.
+
+Where a segment is out of order, the next few packets are searched for what should have come
+first. That repairs local reordering without holding any connection's frames back.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+
+from sniffer.events import Packet
+from sniffer.framing.connection import Connection, Surroundings
+from sniffer.framing.fragments import Fragments
+from sniffer.framing.headers import ACK, FIN, RST, SYN, TCP, UDP, Segment, reverse, unwrap
+from sniffer.framing.tcp import HOLE_PATIENCE, WINDOW, Direction, distance
+
+LOOKAHEAD = 48
+MAX_CONNECTIONS = 2048
+MAX_CLOSED = 128
+MAX_BUFFERED_IN_ALL = 16 * 1024 * 1024
+NEARBY = 65536
+
+
+class Network:
+    """All the connections of a capture."""
+
+    def __init__(self, around: Surroundings) -> None:
+        self.around = around
+        self._directions: dict[int, dict[bytes, Direction]] = {TCP: {}, UDP: {}}
+        self._fragments = Fragments()
+        self._queue: list[Packet | None] = []
+        self._next = 0
+        self._count = 0
+        self._closed: deque[Direction] = deque()
+        self._with_holes: set[Direction] = set()
+        self._paused_at = 0
+
+    def feed(self, packets: list[Packet], hold_back: bool) -> None:
+        """Take packets. With `hold_back`, the last few wait so as to have some to look ahead to."""
+        queue = self._queue = [*self._queue, *packets]
+        stop = max(len(queue) - LOOKAHEAD, 0) if hold_back else len(queue)
+        fragments = self._fragments
+        for index in range(stop):
+            packet = queue[index]
+            if packet is None:
+                continue  # already taken out of turn
+            segment = unwrap(packet[1], packet[2], fragments)
+            if isinstance(segment, str):
+                self.around.count_foreign(segment)
+            else:
+                self._next = index + 1
+                self._take(segment, packet[0])
+        del queue[:stop]
+
+    def pause(self, final: bool) -> None:
+        """Cut what the connections have left, as the capture has gone quiet."""
+        self.feed([], hold_back=False)
+        for direction in self._first_directions():
+            if direction.connection.last_used > self._paused_at:
+                direction.connection.flush(final=False)
+        if final:
+            self._paused_at = self._count
+
+    def finish(self) -> None:
+        """Close every connection."""
+        self.feed([], hold_back=False)
+        for direction in sorted(self._first_directions(), key=lambda d: d.connection.last_used):
+            self._forget(direction)
+
+    def _first_directions(self) -> list[Direction]:
+        return [d for table in self._directions.values() for d in table.values() if not d.side]
+
+    def _take(self, segment: Segment, time: float | None) -> None:
+        flow, protocol, sequence, acknowledged, flags, payload, missing = segment
+        direction = self._directions[protocol].get(flow)
+        if flags & SYN:
+            direction = self._synchronise(direction, flow, sequence, flags)
+            sequence = (sequence + 1) & 0xFFFFFFFF
+        elif direction is None:
+            if not payload:
+                self.around.count_foreign("TCP without data" if protocol == TCP else "empty UDP")
+                return
+            direction = self._open(flow, protocol, saw_start=False)
+        self._count += 1
+        direction.connection.last_used, direction.heard = self._count, True
+        if protocol != TCP:
+            if payload:
+                direction.connection.deliver(direction.side, payload, time)
+            return
+
+        if (payload or missing) and not flags & RST:
+            peer = direction.peer
+            if acknowledged != peer.next and flags & ACK:
+                self._catch_up(peer, reverse(flow), acknowledged, time)
+            if sequence != direction.next:
+                direction = self._reorder(direction, flow, sequence, time)
+            direction.accept(sequence, payload, missing, time)
+            if direction.early:
+                self._mind_hole(direction, time)
+        if flags & (FIN | RST):
+            self._end(direction, flow, sequence + len(payload), flags, time)
+
+    def _open(self, flow: bytes, protocol: int, saw_start: bool) -> Direction:
+        table = self._directions[protocol]
+        if len(table) >= 2 * MAX_CONNECTIONS:
+            self._forget_idlest(table)
+        connection = Connection(flow, protocol, self.around, saw_start)
+        first, second = Direction(connection, 0), Direction(connection, 1)
+        first.peer, second.peer = second, first
+        table[reverse(flow)], table[flow] = second, first
+        return first
+
+    def _synchronise(
+        self, direction: Direction | None, flow: bytes, sequence: int, flags: int
+    ) -> Direction:
+        first = (sequence + 1) & 0xFFFFFFFF
+        if direction is not None and direction.first is not None:
+            # Ports are reused, sometimes even with the same sequence numbers.
+            was_used = not flags & ACK and direction.peer.next != direction.peer.first
+            if direction.first == first and not direction.finished and not was_used:
+                return direction
+            self._forget(direction)
+            direction = None
+        direction = direction or self._open(flow, TCP, saw_start=True)
+        direction.first = direction.next = first
+        return direction
+
+    def _upcoming(self, flow: bytes) -> Iterator[tuple[int, Segment]]:
+        """Yield the data segments of a flow among the next few packets, with their places."""
+        for index in range(self._next, min(self._next + LOOKAHEAD, len(self._queue))):
+            packet = self._queue[index]
+            if packet is not None and flow[-4:] in packet[2]:
+                segment = unwrap(packet[1], packet[2], None)
+                if isinstance(segment, str) or segment[:2] != (flow, TCP):
+                    continue
+                if segment[4] & SYN:
+                    return
+                if segment[5] and not segment[4] & RST:
+                    yield index, segment
+
+    def _pull(self, direction: Direction, flow: bytes, limit: int, time: float | None) -> None:
+        """Take out of turn the upcoming segments that begin before `limit`."""
+        earlier = [(i, s) for i, s in self._upcoming(flow) if -NEARBY < distance(s[2], limit) < 0]
+        for index, segment in sorted(earlier, key=lambda entry: distance(entry[1][2], limit)):
+            direction.accept(segment[2], segment[5], segment[6], time)
+            if not segment[4] & FIN:
+                self._queue[index] = None
+
+    def _catch_up(
+        self, peer: Direction, flow: bytes, acknowledged: int, time: float | None
+    ) -> None:
+        """The sender has had bytes that the capture has not: find them, or give up on them."""
+        is_ahead = peer.next is None or 0 < distance(acknowledged, peer.next) < NEARBY
+        if is_ahead and acknowledged:
+            ends = ((s[2] + len(s[5])) & 0xFFFFFFFF for _, s in self._upcoming(flow))
+            if acknowledged in ends:
+                self._pull(peer, flow, acknowledged, time)
+        peer.skip_holes()
+
+    def _reorder(
+        self, direction: Direction, flow: bytes, sequence: int, time: float | None
+    ) -> Direction:
+        if direction.next is not None and direction.first is not None:
+            ahead = distance(sequence, direction.next)
+            sent = (direction.next - direction.first) & 0xFFFFFFFF
+            is_reopened = direction.finished and ahead > 0
+            if ahead > WINDOW or ahead < -min(sent + NEARBY, WINDOW) or is_reopened:
+                self._forget(direction)
+                direction = self._open(flow, TCP, saw_start=False)
+            elif ahead < 0:
+                return direction
+        self._pull(direction, flow, sequence, time)
+        return direction
+
+    def _mind_hole(self, direction: Direction, time: float | None) -> None:
+        since = direction.hole_since
+        if time is not None and since is not None and time - since > HOLE_PATIENCE:
+            direction.skip_holes()
+        self._with_holes = {d for d in self._with_holes if d.early} | {direction}
+        if len(self._with_holes) > 256 or (
+            sum(d.buffered for d in self._with_holes) > MAX_BUFFERED_IN_ALL
+        ):
+            for waiting in sorted(self._with_holes, key=lambda d: d.connection.last_used):
+                waiting.skip_holes()
+
+    def _end(
+        self, direction: Direction, flow: bytes, sequence: int, flags: int, time: float | None
+    ) -> None:
+        if direction.finished and direction.peer.finished:
+            return
+        if sequence & 0xFFFFFFFF != direction.next:
+            self._pull(direction, flow, sequence & 0xFFFFFFFF, time)
+        direction.finished = True
+        if flags & RST:
+            direction.connection.reset()
+            direction.peer.finished = True
+        if direction.peer.finished:
+            direction.skip_holes()
+            direction.peer.skip_holes()
+            direction.connection.close()
+            # It is kept a while, so that a last retransmission is known for what it is.
+            self._closed.append(direction)
+            if len(self._closed) > MAX_CLOSED:
+                self._forget(self._closed.popleft())
+
+    def _forget_idlest(self, table: dict[bytes, Direction]) -> None:
+        firsts = [direction for direction in table.values() if not direction.side]
+        firsts.sort(key=lambda d: (d.connection.is_ours, d.connection.last_used))
+        for direction in firsts[: len(firsts) // 4 + 1]:
+            self._forget(direction)
+
+    def _forget(self, direction: Direction) -> None:
+        connection, peer = direction.connection, direction.peer
+        direction.skip_holes()
+        peer.skip_holes()
+        connection.close()
+        if connection.protocol == TCP and direction.heard != peer.heard:
+            connection.note("one way")
+            direction.heard = peer.heard
+        table = self._directions[connection.protocol]
+        for flow in (connection.flow, reverse(connection.flow)):
+            if table.get(flow) in (direction, peer):
+                del table[flow]

@@ -1,0 +1,299 @@
+"""Cuts one byte stream into frames.
+
+Invariants: each byte goes to exactly one frame, in order; and the frames depend on the bytes, the
+marks and the pauses, never on how the bytes were chunked.
+
+A frame that a dissector is sure of is cut at once. Otherwise the search moves on a byte at a time
+to the next sure frame, and `gaps` explains what lies between.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from enum import Enum
+from itertools import islice
+
+from dissectors.api import CERTAIN, LIKELY, SURE
+from sniffer.analysis.link import Link, Timing
+from sniffer.analysis.noise import is_stray
+from sniffer.framing.clock import Clock
+from sniffer.framing.gaps import SILENCE, Gap, Piece
+
+MAX_NOISE = 256
+MAX_GAP = 2048
+GAP_OVERLAP = 520  # the longest built-in serial frame: it must not be cut with the gap
+CHECKSUM_BITS = 16
+NEW_PROTOCOL_COST = 6.0
+ONLY_PROTOCOL_BONUS = 2.0
+STRAY_COST, FIRST_STRAY_COST = 3.0, 5.0
+UNDER_WAY_BONUS, RELIABLE_UNDER_WAY_BONUS = 4.0, 12.0
+
+
+class _More(Enum):
+    """Whether more bytes may complete what is in the buffer."""
+
+    COMING = 0
+    PERHAPS = 1
+    NONE = 2
+
+
+class StreamFramer:
+    """`clock` is None for a network stream, whose times say nothing of where frames end."""
+
+    def __init__(self, link: Link, clock: Clock | None = None) -> None:
+        self.link, self.clock = link, clock
+        self.peer: StreamFramer | None = None
+        """The other direction of the link. When it speaks, this one has paused."""
+        self.unsettled = False
+        self._data = b""
+        self._base = 0  # the stream offset of _data[0]; _reads and _marks use stream offsets
+        self._at = self._scan = 0  # in _data: the first byte not yet cut, and the next to try
+        self._reads: deque[tuple[int, float | None, int | None]] = deque()
+        self._marks: deque[tuple[int, float]] = deque()
+        self._weak: dict[int, list[Piece]] = {}
+        self._follows_frame = True
+        self._last_read_end = -1
+
+    @property
+    def has_uncut_bytes(self) -> bool:
+        """Tell whether some bytes are in no frame yet."""
+        return self._at < len(self._data)
+
+    @property
+    def waiting_since(self) -> float | None:
+        """Return the time of the oldest byte that is in no frame yet."""
+        offset = self._base + self._at
+        return next((time for end, time, _ in self._reads if end > offset), None)
+
+    def feed(
+        self, data: bytes, time: float | None, side: int | None, edge_cost: float | None = None
+    ) -> None:
+        """Take more bytes. `edge_cost` marks their start as a likely end of a frame."""
+        if self.peer is not None and self.peer.unsettled:
+            self.peer.pause()
+        at = self._at
+        if at == len(self._data):
+            self._data, self._base, self._at, self._scan = data, self._base + at, 0, 0
+            self._reads.clear()
+            if self._marks:
+                self._marks.clear()
+        else:
+            if edge_cost is not None:
+                self._marks.append((self._base + len(self._data), edge_cost))
+            if at:
+                self._trim()
+            self._data += data
+        self._reads.append((self._base + len(self._data), time, side))
+        self._advance(_More.COMING)
+        self.unsettled = self._at < len(self._data)
+
+    def pause(self) -> None:
+        """Cut what is complete. Keep a frame that seems under way, and the newest noise."""
+        if self.unsettled:
+            self.unsettled = False
+            self._advance(_More.PERHAPS)
+
+    def finish(self) -> None:
+        """Cut everything."""
+        self.unsettled = False
+        self._advance(_More.NONE)
+        self._follows_frame = True
+
+    def _trim(self) -> None:
+        at = self._at
+        self._data, self._base = self._data[at:], self._base + at
+        self._at, self._scan = 0, self._scan - at
+        self._weak = {
+            start - at: [p._replace(start=p.start - at, end=p.end - at) for p in pieces]
+            for start, pieces in self._weak.items()
+        }
+        while self._marks and self._marks[0][0] <= self._base:
+            self._marks.popleft()
+
+    def _advance(self, more: _More) -> None:
+        data, link = self._data, self.link
+        size, dissectors, by_first_byte = len(data), link.dissectors, link.by_first_byte
+        while (scan := self._scan) < size:
+            is_due = scan == self._at
+            index = link.last_protocol
+            if is_due and index in by_first_byte[data[scan]]:
+                cuts = dissectors[index].cuts(data, scan, link.awaited.get(index))
+                if len(cuts) == 1 and cuts[0][1] >= CERTAIN and scan + cuts[0][0] <= size:
+                    self._cut(scan + cuts[0][0], index)
+                    continue
+            if pieces := self._probe(scan):
+                best, under_way = _best_of(pieces, size)
+                if under_way is not None and _must_wait(best, under_way, more, is_due):
+                    return
+                enough = LIKELY if is_due and self._follows_frame else SURE
+                if best is not None and best.evidence >= enough:
+                    if is_due:
+                        self._cut(best.end, best.protocol, _rivals(best, pieces))
+                    else:
+                        # The gap may hold this frame's request, so it is weighed again after.
+                        self._commit(self._explain(scan, best.protocol), scan)
+                        self._follows_frame = True
+                    continue
+                if kept := [p for p in pieces if p.end <= size or more is _More.PERHAPS]:
+                    self._weak[scan] = kept
+            self._scan = scan + 1
+            if self._scan - self._at >= MAX_GAP:
+                self._shorten_gap()
+        if more is not _More.COMING and self._at < size:
+            self._flush(more)
+
+    def _probe(self, at: int) -> list[Piece]:
+        data, link = self._data, self.link
+        pieces = []
+        for index in link.by_first_byte[data[at]]:
+            for size, evidence in link.dissectors[index].cuts(data, at, link.awaited.get(index)):
+                pieces.append(Piece(at, at + size, index, evidence))
+        if len(pieces) > 1:
+            pieces.sort(key=lambda piece: piece.protocol != link.last_protocol)  # it wins ties
+        return pieces
+
+    def _flush(self, more: _More) -> None:
+        end = len(self._data)
+        pieces = self._explain(end, None)
+        if more is _More.PERHAPS:
+            if pieces and pieces[-1].end > end:
+                end = pieces.pop().start
+            else:
+                # The newest noise may yet turn out to be the start of a vendor's frame.
+                silences = [
+                    at for at, cost in self._marks_between(self._at, end) if cost == SILENCE
+                ]
+                end = max(pieces[-1].end if pieces else self._at, end - MAX_NOISE, *silences)
+        self._commit(pieces, end)
+        self._scan, self._weak, self._follows_frame = end, {}, True
+
+    def _shorten_gap(self) -> None:
+        scan = self._scan
+        end = scan - GAP_OVERLAP
+        pieces = [p for p in self._explain(scan, None, is_border=False) if p.start < end]
+        end = max(end, pieces[-1].end) if pieces else end
+        weak = {at: found for at, found in self._weak.items() if at >= end}
+        self._commit(pieces, end)
+        self._scan, self._weak = scan, weak
+        self._follows_frame = bool(pieces) and pieces[-1].end == end
+
+    def _marks_between(self, start: int, end: int) -> Iterator[tuple[int, float]]:
+        base = self._base
+        return ((at - base, cost) for at, cost in self._marks if start < at - base < end)
+
+    def _explain(self, end: int, next_protocol: int | None, is_border: bool = True) -> list[Piece]:
+        data, link, start = self._data, self.link, self._at
+        if end - start == 1 and not self._weak:
+            return []
+        marks = dict(self._marks_between(start, end))
+        if self._follows_frame:
+            marks[start] = SILENCE
+        if is_border:
+            marks[end] = SILENCE
+        gap = Gap(data, start, end, marks, STRAY_COST if link.has_strays else FIRST_STRAY_COST)
+        under_way = RELIABLE_UNDER_WAY_BONUS if self.clock is None else UNDER_WAY_BONUS
+        at_end = end == len(data) and is_border
+
+        def solve(new_protocol_cost: float) -> list[Piece]:
+            bonus = [
+                0 if index in link.seen or index == next_protocol else -new_protocol_cost
+                for index in range(len(link.dissectors))
+            ]
+            if len(bonus) == 1:
+                bonus = [ONLY_PROTOCOL_BONUS]
+
+            def propose(at: int, stops: Sequence[int]) -> Iterator[Piece]:
+                for index in link.by_first_byte[data[at]]:
+                    request = link.awaited.get(index)
+                    for size, bits in link.dissectors[index].guesses(data, at, stops, request):
+                        yield Piece(at, at + size, index, bits + bonus[index])
+
+            found = {
+                at: [
+                    p._replace(evidence=p.evidence + bonus[p.protocol] + under_way * (p.end > end))
+                    for p in pieces
+                    if p.end <= end or at_end
+                ]
+                for at, pieces in self._weak.items()
+            }
+            return gap.explain(found, propose)
+
+        if not link.seen and not link.has_noise and next_protocol is None:
+            # With nothing to go by, weak frames will do if they leave nothing unexplained.
+            pieces = solve(0)
+            edges = [start, *(edge for p in pieces for edge in (p.start, p.end)), end]
+            if all(is_stray(data[a:b]) for a, b in zip(edges[::2], edges[1::2], strict=True)):
+                return pieces
+        return solve(NEW_PROTOCOL_COST)
+
+    def _commit(self, pieces: Sequence[Piece], end: int) -> None:
+        for piece in pieces:
+            self._cut_noise(piece.start)
+            self._cut(piece.end, piece.protocol, is_sound=False)
+        self._cut_noise(end)
+        self._weak = {}
+
+    def _cut_noise(self, end: int) -> None:
+        silences = [at for at, cost in self._marks_between(self._at, end) if cost == SILENCE]
+        for stop in (*silences, end):
+            while self._at < stop:
+                raw = self._data[self._at : min(stop, self._at + MAX_NOISE)]
+                self.link.accept_noise(raw, self._timing(self._at + len(raw), False))
+
+    def _cut(
+        self, end: int, protocol: int, rivals: Sequence[int] = (), is_sound: bool = True
+    ) -> None:
+        raw = self._data[self._at : end]
+        self._follows_frame = True
+        self.link.accept(protocol, raw, self._timing(end, is_sound), rivals)
+
+    def _timing(self, end: int, is_sound: bool) -> Timing:
+        """Step past the bytes up to `end`, and work out when they were on the wire."""
+        first_offset, end_offset = self._base + self._at, self._base + end
+        self._at = self._scan = end
+        reads, clock = self._reads, self.clock
+        while reads[0][0] <= first_offset:
+            reads.popleft()
+        first_end, first_time, side = reads[0]
+        last_end, last_time, spanned = first_end, first_time, 1
+        while last_end < end_offset:
+            last_end, last_time, _ = reads[spanned]
+            spanned += 1
+        if first_time is None or last_time is None:
+            return None, None, None, None, side
+        if clock is None:
+            return last_time, first_time, last_time, None, side
+        if is_sound:
+            if spanned > 1:
+                clock.measure(islice(reads, spanned))
+            if first_end == self._last_read_end:
+                clock.saw_shared_read()
+            self._last_read_end = last_end
+        start = first_time - (first_end - first_offset) * clock.character
+        finish = last_time - (last_end - end_offset) * clock.character
+        return first_time, start, finish, clock.resolution, side
+
+
+def _best_of(pieces: Sequence[Piece], size: int) -> tuple[Piece | None, Piece | None]:
+    """Return the best whole frame, and the best that needs more bytes."""
+    best = under_way = None
+    for piece in pieces:
+        if piece.end > size:
+            if under_way is None or piece.evidence > under_way.evidence:
+                under_way = piece
+        elif best is None or piece.evidence > best.evidence:
+            best = piece
+    return best, under_way
+
+
+def _must_wait(best: Piece | None, under_way: Piece, more: _More, is_due: bool) -> bool:
+    if best is not None and best.evidence > under_way.evidence + CHECKSUM_BITS:
+        return False
+    is_sure = is_due and under_way.evidence >= SURE
+    return more is _More.COMING or (more is _More.PERHAPS and is_sure)
+
+
+def _rivals(best: Piece, pieces: Sequence[Piece]) -> list[int]:
+    if best.evidence >= CERTAIN:
+        return []
+    alike = (p for p in pieces if p.end == best.end and p.evidence >= SURE)
+    return [p.protocol for p in alike if p.protocol != best.protocol]

@@ -1,0 +1,110 @@
+"""Puts one direction of a TCP connection back in order."""
+
+from sniffer.framing.connection import Connection
+
+MAX_BUFFERED = 256 * 1024
+MAX_SEGMENTS = 1024
+WINDOW = 1 << 24
+"""A segment further off than this belongs to a new connection on the same ports."""
+HOLE_PATIENCE = 3.0
+MIRRORED_WITHIN = 0.0002
+"""A copy this soon is the same packet seen twice, as on a mirror port."""
+
+
+def distance(sequence: int, origin: int) -> int:
+    """Subtract sequence numbers, which wrap at 2**32."""
+    return ((sequence - origin + 0x80000000) & 0xFFFFFFFF) - 0x80000000
+
+
+class Direction:
+    """One sender's stream. UDP conversations use it only to know their side."""
+
+    __slots__ = (
+        "_last_time",
+        "buffered",
+        "connection",
+        "early",
+        "finished",
+        "first",
+        "heard",
+        "hole_since",
+        "next",
+        "peer",
+        "side",
+    )
+
+    def __init__(self, connection: Connection, side: int) -> None:
+        self.connection, self.side, self.peer = connection, side, self
+        self.first: int | None = None
+        self.next: int | None = None
+        self.finished = self.heard = False
+        self.early: dict[int, tuple[bytes, int, float | None]] = {}
+        self.buffered = 0
+        self.hole_since: float | None = None
+        self._last_time: float | None = None
+
+    def accept(self, sequence: int, payload: bytes, missing: int, time: float | None) -> None:
+        """Take a segment, of which the capture cut off `missing` bytes."""
+        if self.next is None:
+            self.first = self.next = sequence
+        ahead = 0 if sequence == self.next else distance(sequence, self.next)
+        if ahead > 0:
+            self._keep(sequence, payload, missing, time)
+            return
+        if ahead:
+            is_keep_alive = ahead == -1 and len(payload) == 1
+            if not is_keep_alive and not self._is_mirrored(time):
+                self.connection.note("retransmission")
+        self._pass_on(-ahead, payload, missing, time)
+        if self.early:
+            self._drain(time)
+
+    def skip_hole(self) -> None:
+        """Give up on the bytes before the first waiting segment."""
+        assert self.next is not None
+        origin = self.next
+        self.next = min(self.early, key=lambda sequence: distance(sequence, origin))
+        self.connection.skip(self.side, distance(self.next, origin))
+        self._drain(None)
+
+    def skip_holes(self) -> None:
+        """Give up on all missing bytes."""
+        while self.early:
+            self.skip_hole()
+
+    def _is_mirrored(self, time: float | None) -> bool:
+        last = self._last_time
+        return time is not None and last is not None and 0 <= time - last < MIRRORED_WITHIN
+
+    def _pass_on(self, known: int, payload: bytes, missing: int, time: float | None) -> None:
+        assert self.next is not None
+        new = len(payload) + missing - known
+        if new <= 0:
+            return
+        self.next, self._last_time = (self.next + new) & 0xFFFFFFFF, time
+        if known < len(payload):
+            self.connection.deliver(self.side, payload[known:], time)
+        if missing:
+            self.connection.skip(self.side, min(missing, new))
+
+    def _keep(self, sequence: int, payload: bytes, missing: int, time: float | None) -> None:
+        if not self.early:
+            self.hole_since = time
+        known = len(self.early.get(sequence, (b"",))[0])
+        if sequence not in self.early or len(payload) > known:
+            self.early[sequence] = payload, missing, time
+            self.buffered += len(payload) - known
+        while self.buffered > MAX_BUFFERED or len(self.early) > MAX_SEGMENTS:
+            self.skip_hole()
+
+    def _drain(self, now: float | None) -> None:
+        """Pass on the waiting segments that have become due. They count as arriving `now`."""
+        assert self.next is not None
+        origin = self.next
+        for sequence in sorted(self.early, key=lambda sequence: distance(sequence, origin)):
+            known = distance(self.next, sequence)
+            if known < 0:
+                return
+            payload, missing, time = self.early.pop(sequence)
+            self.buffered -= len(payload)
+            self._pass_on(known, payload, missing, time if now is None else now)

@@ -1,0 +1,1 @@
+"""Finds the dissectors, built-in or not, and keeps a third party's from doing harm."""
