@@ -1,0 +1,1 @@
+"""Explains bytes that a UART with the wrong settings made of good frames."""

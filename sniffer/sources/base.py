@@ -1,0 +1,76 @@
+"""What every source is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from threading import Event as Flag
+from typing import Literal
+
+from sniffer.errors import Notify
+from sniffer.events import Channel, Event, Pause
+from sniffer.protocols.registry import Protocols
+
+TICK = 0.02
+"""How often a live source looks up from waiting."""
+PAUSE_AFTER = 0.055
+FINAL_PAUSE_AFTER = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """What the user said about the sources, and the means to answer."""
+
+    protocols: Protocols
+    notify: Notify
+    baud: int | Literal["auto"] | None = None
+    line: str | None = None
+    input_format: str | None = None
+    show_skipped: bool = False
+    reconnect: bool = False
+
+    def channel(self, name: str, remote: bool = False) -> Channel:
+        """Describe a channel by what the user said."""
+        return Channel(name, None if self.baud == "auto" else self.baud, self.line, remote=remote)
+
+
+class Source(ABC):
+    """It is opened by its constructor, so that what is wrong with it shows before any output."""
+
+    name: str
+    is_live = False
+    """Its data comes as time passes. It yields at least every TICK, if only an empty batch."""
+    is_urgent = False
+    """Its data is lost unless it is read at once."""
+    size: int | None = None
+    position = 0
+    status = ""
+
+    @abstractmethod
+    def batches(self, stop: Flag) -> Iterator[list[Event]]:
+        """Yield events until the end, or soon after `stop` is set."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Release the port or file."""
+
+
+class QuietTimer:
+    """Turns the silence of a live source into one pause, and later a final one."""
+
+    def __init__(self) -> None:
+        self._heard_at = 0.0
+        self._pauses_given = 2
+
+    def heard(self, now: float) -> None:
+        """Note that data came."""
+        self._heard_at, self._pauses_given = now, 0
+
+    def due(self, now: float, channels: list[Channel | None]) -> list[Event]:
+        """Return the pauses that have become due."""
+        # A slow line is quiet between characters, and a CH340 may sit on 32 of them.
+        character = max((c.character_time or 0 for c in channels if c is not None), default=0)
+        waits = max(PAUSE_AFTER, 6 * character), max(FINAL_PAUSE_AFTER, 48 * character)
+        if self._pauses_given == 2 or now - self._heard_at < waits[self._pauses_given]:
+            return []
+        self._pauses_given += 1
+        return [Pause(channel, self._pauses_given == 2) for channel in channels]

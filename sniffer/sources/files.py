@@ -1,0 +1,119 @@
+"""A file or a pipe, in whichever format its content shows."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from threading import Event as Flag
+from time import monotonic
+
+from sniffer.errors import InputError
+from sniffer.events import Channel, Chunk, Event, Packets
+from sniffer.sources.base import QuietTimer, Settings, Source
+from sniffer.sources.blocks import GZIP_MAGIC, file_blocks, gunzip, pipe_blocks
+from sniffer.sources.formats import HEAD, Format, recognise
+
+SETTLE_TIME = 0.08
+HEAD_TIME = 0.5
+
+
+class FileSource(Source):
+    """`path` is "-" for standard input."""
+
+    def __init__(self, path: str, label: str, settings: Settings) -> None:
+        self.name, self._settings = "stdin" if path == "-" else label, settings
+        self._descriptor = _open(path)
+        self._owns_descriptor = path != "-"
+        info = os.fstat(self._descriptor)
+        if stat.S_ISREG(info.st_mode):
+            self.size = info.st_size
+        else:
+            self.is_live = True
+
+    def batches(self, stop: Flag) -> Iterator[list[Event]]:
+        try:
+            yield from self._read(stop)
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror or error}") from None
+
+    def close(self) -> None:
+        if self._owns_descriptor:
+            self._owns_descriptor = False
+            os.close(self._descriptor)
+
+    def _read(self, stop: Flag) -> Iterator[list[Event]]:
+        blocks = self._counted(
+            (pipe_blocks if self.is_live else file_blocks)(self._descriptor, stop)
+        )
+        head, compressed = b"", False
+        kind: Format | None = None
+        began = heard = monotonic()
+        while kind is None:
+            block = next(blocks, None)
+            now = monotonic()
+            if block:
+                began, heard, head = began if head else now, now, head + block
+            is_all = block is None or len(head) >= HEAD
+            if (
+                not compressed
+                and head.startswith(GZIP_MAGIC)
+                and self._settings.input_format != "raw"
+            ):
+                blocks = gunzip(chain([head], blocks), self.name, self._settings.notify)
+                head, compressed = b"", True
+            elif block is None and not head:
+                if not stop.is_set():
+                    self._settings.notify(f"warning: {self.name} is empty")
+                return
+            elif is_all or (
+                self.is_live and head and (now - heard > SETTLE_TIME or now - began > HEAD_TIME)
+            ):
+                kind = recognise(head, self.name, self._settings, is_all, is_whole=block is None)
+                began = heard = now
+            if kind is None:
+                yield []
+        self.status = kind.title + (", gzip" if compressed else "")
+        self._settings.notify(f"{self.name}: read as {self.status}{kind.remark}")
+        events = kind.read(chain([head], blocks))
+        yield from _with_pauses(events) if self.is_live else events
+
+    def _counted(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        for block in blocks:
+            self.position += len(block)
+            yield block
+
+
+def _open(path: str) -> int:
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("-: nothing is piped to standard input")
+        descriptor = sys.stdin.fileno()
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.setmode(descriptor, os.O_BINARY)
+        return descriptor
+    try:
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder; name a file in it")
+        return os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file or serial port") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
+
+
+def _with_pauses(batches: Iterator[list[Event]]) -> Iterator[list[Event]]:
+    timer = QuietTimer()
+    channels: dict[str | None, Channel | None] = {}
+    for events in batches:
+        for event in events:
+            if isinstance(event, Chunk):
+                channels[event.channel.name] = event.channel
+            elif isinstance(event, Packets):
+                channels[None] = None
+        yield events or timer.due(monotonic(), list(channels.values()))
+        if events:
+            timer.heard(monotonic())  # only now, so that our own work does not count as silence

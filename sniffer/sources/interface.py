@@ -1,0 +1,69 @@
+"""Captures live from a network interface, through scapy."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator
+from importlib import import_module
+from threading import Event as Flag
+from time import monotonic, time
+
+from sniffer.errors import InputError
+from sniffer.events import Event, Packet, Packets
+from sniffer.sources.base import TICK, QuietTimer, Settings, Source
+
+KERNEL_BUFFER = 8 * 1024 * 1024
+MAX_BATCH = 256
+ETHERNET = 1
+
+
+class InterfaceSource(Source):
+    """A listening socket, which cannot send."""
+
+    is_live = is_urgent = True
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name, self._notify = name, settings.notify
+        logging.getLogger("scapy").setLevel(logging.CRITICAL)
+        for module in ("arch", "layers.l2", "layers.inet"):
+            import_module(f"scapy.{module}")
+        self._conf = conf = import_module("scapy.config").conf
+        conf.bufsize = KERNEL_BUFFER
+        try:
+            self._socket = conf.L2listen(iface=name)
+        except PermissionError:
+            raise InputError(
+                f"-i {name}: no permission to capture. Run as root or administrator, or pipe a "
+                f"capture in: dumpcap -i {name} -w - | bustap -"
+            ) from None
+        except Exception as error:  # the kind depends on the system and its capture library
+            names = ", ".join(interface.name for interface in conf.ifaces.values())
+            raise InputError(f"-i {name}: {error}. The interfaces are: {names}") from None
+        self.status = "network interface"
+        settings.notify(f"{name}: capturing")
+
+    def batches(self, stop: Flag) -> Iterator[list[Event]]:
+        timer = QuietTimer()
+        # Loopback shows each packet twice: going out, and coming in.
+        unmatched: deque[bytes] = deque(maxlen=16 if self.name == self._conf.loopback_name else 0)
+        while not stop.is_set():
+            packets: list[Packet] = []
+            try:
+                while len(packets) < MAX_BATCH and self._socket.select(
+                    [self._socket], 0 if packets else TICK
+                ):
+                    layer, data, stamp = self._socket.recv_raw()
+                    if data in unmatched:
+                        unmatched.remove(data)
+                    elif data:
+                        unmatched.append(data)
+                        link_type = self._conf.l2types.layer2num.get(layer, ETHERNET)
+                        packets.append((round(stamp or time(), 6), link_type, data))
+            except OSError as error:
+                self._notify(f"warning: {self.name}: {error.strerror or error}; waiting for it")
+                stop.wait(1)
+            if packets:
+                timer.heard(monotonic())
+            yield [Packets(packets)] if packets else timer.due(monotonic(), [None])
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,71 @@
+"""Tells what a SOURCE argument is, and opens it."""
+
+import os
+import re
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+from threading import Event as Flag
+
+from sniffer.errors import InputError
+from sniffer.events import Chunk, Event
+from sniffer.sources.base import Settings, Source
+
+_WINDOWS_PORT = re.compile(r"(\\\\\.\\.+|COM\d+:?)", re.IGNORECASE)
+_POSIX_PORT = re.compile(r"/dev/(tty|cu\.|pts/|serial/|rfcomm)")
+_NOT_PORTS = ("/dev/null", "/dev/zero", "/dev/full", "/dev/random", "/dev/urandom")
+
+
+def is_port(name: str) -> bool:
+    """Tell a serial port or URL from a file, without opening it: that would pulse RTS."""
+    if re.match(r"\w+://", name) or (_WINDOWS_PORT.fullmatch(name) and not Path(name).is_file()):
+        return True
+    try:
+        is_device = stat.S_ISCHR(Path(name).stat().st_mode)
+    except (OSError, ValueError):
+        return bool(_POSIX_PORT.match(name))
+    return is_device and os.path.realpath(name) not in _NOT_PORTS
+
+
+def open_source(name: str, label: str, settings: Settings) -> Source:
+    """Open a file, `-`, a port or a URL. A file's channel is called `label`."""
+    if is_port(name):
+        from sniffer.sources.serial.source import SerialSource
+
+        return SerialSource(name, settings)
+    from sniffer.sources.files import FileSource
+
+    return FileSource(name, label, settings)
+
+
+class HexSource(Source):
+    """The bytes of `--hex`, in which | marks the end of a read."""
+
+    name = "hex"
+
+    def __init__(self, text: str, settings: Settings) -> None:
+        channel = settings.channel(self.name)
+        reads = [_parse_hex(part) for part in re.split(r"[|\n]", text)]
+        self._chunks: list[Event] = [
+            Chunk(channel, None, read, None, True) for read in reads if read
+        ]
+        if not self._chunks:
+            raise InputError('--hex: no bytes given; write them as "01 03 00 00 00 02 C4 0B"')
+
+    def batches(self, stop: Flag) -> Iterator[list[Event]]:
+        yield self._chunks
+
+    def close(self) -> None:
+        pass
+
+
+def _parse_hex(text: str) -> bytes:
+    data = b""
+    for word in re.findall(r"[^\s,;:.，\[\]<>{}()'\"-]+", text.replace("\\x", " 0x")):
+        match = re.fullmatch(r"(?:0x)?((?:[0-9a-f]{2})+)h?|0x([0-9a-f])", word, re.IGNORECASE)
+        if match is None:
+            odd = re.fullmatch(r"(?:0x)?[0-9a-f]+", word, re.IGNORECASE)
+            cause = "has an odd number of hex digits" if odd else "is not hex"
+            raise InputError(f"--hex: {word[:40]!r} {cause}")
+        data += bytes.fromhex(match[1] or "0" + match[2])
+    return data

@@ -1,0 +1,115 @@
+"""Finds a bus's rate by listening at one rate after another."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from sniffer.analysis.garble.parity import SEVEN_BITS, seven_bit_format
+from sniffer.events import Channel, Chunk, Pause
+from sniffer.frame import NOISE, Frame
+from sniffer.pipeline import Pipeline
+from sniffer.protocols.registry import Protocols
+
+DWELL = 0.35
+DWELL_CHARACTERS = 90
+BURST_GAP = 0.03
+ENOUGH_BURSTS = 3
+ENOUGH_BYTES = 64
+MAX_BYTES = 4096
+DEAF_AFTER = 1.0
+"""At a rate far too low, a UART may hear nothing at all."""
+
+
+class Trial:
+    """What was heard at one rate."""
+
+    def __init__(self, channel: Channel, protocols: Protocols, now: float) -> None:
+        self.channel, self.began = channel, now
+        self.chunks: list[Chunk] = []
+        self.bursts: list[bytes] = []
+        self.size = 0
+        self.seven_bit: str | None = None
+        self._plain, self._stripped = Pipeline(protocols), Pipeline(protocols)
+        self._frames: tuple[list[Frame], list[Frame]] = [], []
+
+    def hear(self, time: float, data: bytes) -> None:
+        """Take one read."""
+        if self.chunks and time - (self.chunks[-1].time or 0) < BURST_GAP:
+            self.bursts[-1] += data
+        else:
+            self.bursts.append(data)
+        chunk = Chunk(self.channel, time, data)
+        self.chunks.append(chunk)
+        self.size += len(data)
+        self._process(chunk, replace(chunk, data=data.translate(SEVEN_BITS)))
+
+    def pause(self) -> None:
+        """Note that the line has gone quiet."""
+        self._process(Pause(self.channel, False), Pause(self.channel, False))
+
+    def _process(self, plain: Chunk | Pause, stripped: Chunk | Pause) -> None:
+        self._frames[0].extend(self._plain.process([plain]))
+        self._frames[1].extend(self._stripped.process([stripped]))
+
+    def succeeded(self) -> bool:
+        """Tell whether frames were heard, as they came or with a parity bit taken off."""
+        if _are_convincing(self._frames[0]):
+            return True
+        good = [frame for frame in self._frames[1] if frame.protocol != NOISE]
+        if _are_convincing(good):
+            self.seven_bit = seven_bit_format(b"".join(self.bursts))
+        return self.seven_bit is not None
+
+    def is_spent(self, now: float, patience: float | None) -> bool:
+        """Tell whether to move on. Without `patience`, silence is no reason to."""
+        if self.size >= MAX_BYTES:
+            return True
+        first = self.chunks[0].time if self.chunks else None
+        dwell = DWELL + DWELL_CHARACTERS * (self.channel.character_time or 0)
+        is_enough = len(self.bursts) >= ENOUGH_BURSTS or self.size >= ENOUGH_BYTES
+        if first is not None and is_enough and now - first > dwell:
+            return True
+        return patience is not None and now - self.began > patience + dwell
+
+
+def _are_convincing(frames: Sequence[Frame]) -> bool:
+    known = [frame for frame in frames if frame.protocol != NOISE]
+    if any(frame.check == "ok" or frame.fault == "swapped" for frame in known):
+        return True
+    # Without a checksum to go by, it takes a frame of some length, or several.
+    unchecked = sum(
+        len(frame.raw) for frame in known if frame.check == "none" and len(frame.raw) > 3
+    )
+    damaged = [len(frame.raw) for frame in known if frame.check == "bad"]
+    total = sum(len(frame.raw) for frame in frames)
+    return unchecked >= 8 or (len(damaged) >= 3 and sum(damaged) > 0.8 * total)
+
+
+class RateSearch:
+    """One round through the rates."""
+
+    def __init__(self, channel: Channel, rates: Sequence[int], protocols: Protocols, now: float):
+        self._channel, self._rates, self._protocols = channel, list(rates), protocols
+        self.trials: list[Trial] = []
+        self._patience: float | None = None
+        self.advance(now)
+
+    @property
+    def trial(self) -> Trial:
+        """Return the trial under way."""
+        return self.trials[-1]
+
+    def should_advance(self, now: float) -> bool:
+        """Tell whether the present rate has had its chance."""
+        return self.trial.is_spent(now, self._patience)
+
+    def advance(self, now: float) -> bool:
+        """Begin the next trial, or return False if there is none."""
+        if len(self.trials) == len(self._rates):
+            return False
+        if len(self.trials) == 1 and (times := [chunk.time or 0 for chunk in self.trial.chunks]):
+            # A bus that is polled seldom needs longer at each rate.
+            self._patience = max(DEAF_AFTER, 1.5 * (times[-1] - times[0]))
+        channel = replace(self._channel, baud=self._rates[len(self.trials)])
+        self.trials.append(Trial(channel, self._protocols, now))
+        return True

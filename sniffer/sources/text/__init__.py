@@ -1,0 +1,1 @@
+"""Text files: one tolerant log reader, and two readers of fixed layouts."""
