@@ -1,0 +1,91 @@
+"""The command line. Commands import what they need when they run, so that starting is quick."""
+
+import sys
+
+import click
+
+from sniffer import __version__
+from sniffer.cli import console
+from sniffer.cli.decode import decode
+from sniffer.cli.demo import demo
+from sniffer.cli.detect import detect
+from sniffer.cli.diagnose import diagnose
+from sniffer.cli.listings import devices, fields, ports, protocols
+from sniffer.cli.record import record
+from sniffer.cli.values import values
+from sniffer.cli.view import view
+from sniffer.errors import InputError, did_you_mean
+
+USAGE_ERROR = 2
+
+
+class _Commands(click.Group):
+    """`bustap SOURCE` is short for `bustap view SOURCE`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        is_ours = bool(args) and args[0] in (*self.commands, "-h", "--help", "--version")
+        if not is_ours and not ctx.resilient_parsing:
+            args = ["view", *args]
+        return super().parse_args(ctx, args)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[
+        view,
+        demo,
+        decode,
+        values,
+        diagnose,
+        record,
+        detect,
+        ports,
+        devices,
+        protocols,
+        fields,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    subcommand_metavar="[COMMAND] [SOURCE]...",
+)
+@click.version_option(__version__, message="bustap %(version)s")
+def bustap() -> None:
+    """Listen to an RS485 field bus, or open a capture or a log. bustap never transmits.
+
+    \b
+    A SOURCE is a serial port, a file, - for standard input, or socket://HOST:PORT.
+      bustap demo            try it without hardware
+      bustap COM3            watch a bus; the rate is found by listening
+      bustap capture.pcapng  open a file
+      bustap diagnose FILE   say what is wrong, and what to try
+    """
+
+
+def main() -> None:
+    """Run the command line, and exit with its status."""
+    console.prepare()
+    try:
+        status = bustap.main(prog_name="bustap", standalone_mode=False)
+        console.write("")
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "bustap"
+        status = _fail(f"{error.format_message()} See '{command} --help'.")
+    except InputError as error:
+        word = sys.argv[1] if len(sys.argv) > 1 else ""
+        is_mistyped = word.isalpha() and str(error).startswith(f"{word}: no such file")
+        status = _fail(
+            f"{error}.{did_you_mean(word, bustap.commands)}" if is_mistyped else str(error)
+        )
+    except (BrokenPipeError, console.ReaderGone):
+        console.drop_output()
+        status = 0
+    except (click.Abort, KeyboardInterrupt):
+        status = 130
+    sys.exit(status)
+
+
+def _fail(message: str) -> int:
+    console.say(f"error: {message}")
+    return USAGE_ERROR

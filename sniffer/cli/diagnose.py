@@ -1,0 +1,59 @@
+"""bustap diagnose"""
+
+from typing import Any
+
+import click
+
+from sniffer.cli import console
+from sniffer.cli.options import format_option, options_from, source_options
+from sniffer.errors import InputError
+
+
+@click.command()
+@format_option("text", "json", "html")
+@source_options
+def diagnose(form: str, **given: Any) -> int:
+    """Name what is wrong and what to try. Exits with 1 if anything is."""
+    import msgspec
+
+    from sniffer.analysis.report import build_report
+    from sniffer.analysis.series import Charts
+    from sniffer.cli.running import running, with_progress
+    from sniffer.output.frames import ascii_json
+    from sniffer.output.report_text import report_text
+
+    options = options_from(given)
+    if options.write == "-":
+        raise InputError("-w - would mix the recording into the report; give it a file")
+    with running(options) as capture:
+        diagnosis, charts = capture.new_diagnosis(), Charts()
+        if any(source.is_urgent for source in capture.sources) and not (
+            options.count or options.duration
+        ):
+            console.say("press Ctrl-C to stop and see the diagnosis")
+        # A reply goes where its request goes, or a filter would make timeouts.
+        shows = capture.shows
+        try:
+            for batch in with_progress(capture, capture.batches(), prints_as_it_goes=False):
+                frames = batch if shows is None else [f for f in batch if shows(f.paired or f)]
+                diagnosis.add(frames)
+                charts.add(frames if form == "html" else ())
+        except InputError as error:
+            if not capture.pipeline.count:
+                raise
+            failure: InputError | None = error  # what came before it still deserves its report
+        else:
+            failure = None
+        diagnosis.finish()
+        report, evidence = build_report(diagnosis)
+        if form == "html":
+            from sniffer.output.html import report_html
+
+            console.write(report_html(capture.title, report, evidence, charts))
+        elif form == "json":
+            console.write(ascii_json(msgspec.json.encode(report)) + "\n")
+        else:
+            console.write(report_text(report))
+    if failure is not None:
+        raise failure
+    return int(report.has_trouble)

@@ -1,0 +1,53 @@
+"""Runs a capture for a command, with signals and progress."""
+
+import gc
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from time import monotonic
+
+from sniffer.capture import Capture, Options
+from sniffer.cli import console
+from sniffer.frame import Frame
+from sniffer.sources.base import Source
+
+PROGRESS_AFTER = 0.7
+SWITCH_INTERVAL = 0.001
+
+
+@contextmanager
+def running(options: Options, extra: Sequence[Source] = ()) -> Iterator[Capture]:
+    """Open a capture that Ctrl-C ends cleanly."""
+    with Capture(options, console.say, extra) as capture, console.stopping_on_signals(capture.stop):
+        if capture.is_live:
+            sys.setswitchinterval(SWITCH_INTERVAL)  # so that the reader stamps its reads on time
+        # Frames hold no cycles, so the collector need not look every 700 objects.
+        gc.set_threshold(20_000)
+        yield capture
+
+
+def with_progress(
+    capture: Capture, batches: Iterator[list[Frame]], prints_as_it_goes: bool
+) -> Iterator[list[Frame]]:
+    """Show a bar for a long offline run, unless the results scroll past on the same terminal."""
+    is_in_the_way = prints_as_it_goes and sys.stdout.isatty()
+    if capture.progress is None or is_in_the_way or not sys.stderr.isatty():
+        yield from batches
+        return
+    began, bar = monotonic(), None
+    with ExitStack() as stack:
+        for batch in batches:
+            yield batch
+            if bar is None and monotonic() - began > PROGRESS_AFTER:
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bar = Progress(
+                    console=Console(stderr=True),
+                    transient=True,
+                    redirect_stdout=False,
+                    redirect_stderr=False,
+                )
+                task = stack.enter_context(bar).add_task("Reading", total=1)
+            if bar is not None:
+                bar.update(task, completed=capture.progress)
