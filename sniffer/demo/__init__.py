@@ -1,0 +1,1 @@
+"""Simulated buses: the demo, the sample captures, and the inputs of the benchmarks."""
