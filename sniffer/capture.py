@@ -1,5 +1,7 @@
 """One capture from end to end: opens the sources, runs the pipeline, records, and stops."""
 
+import gc
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -56,6 +58,13 @@ class Options:
         return bool(self.sources) or self.interface is not None or self.hex is not None
 
 
+def tune_interpreter(has_threads: bool) -> None:
+    """Set the whole process up for capturing. The command does so; the library leaves it alone."""
+    gc.set_threshold(20_000)  # frames hold no cycles, so the collector need not look so often
+    if has_threads:
+        sys.setswitchinterval(0.001)  # so that reads are stamped, and keys answered, on time
+
+
 class Capture:
     """Opening it checks every option and source, so that mistakes show before any output."""
 
@@ -72,6 +81,9 @@ class Capture:
         for option in options.devices:
             self.devices.assign_option(option)
         self.recorder: Recorder | None = None
+        self.must_record = True
+        """Whether a recorder's failure ends the capture, or only the recording."""
+        self._recording_failed = False
         self._failure: InputError | None = None
         self._resources = ExitStack()
         with self._resources:
@@ -208,12 +220,16 @@ class Capture:
 
     def _record(self, events: list[Event], frames: list[Frame]) -> None:
         """A recording that fails ends the capture, but only after what was read has been shown."""
-        if self.recorder is not None and self._failure is None and (events or frames):
+        if self.recorder is not None and not self._recording_failed and (events or frames):
             try:
                 self.recorder.write(events, frames, self.pipeline.is_between_exchanges)
             except InputError as error:
-                self._failure = error
-                self.stop.set()
+                self._recording_failed = True
+                if self.must_record:
+                    self._failure = error
+                    self.stop.set()
+                else:
+                    self.notify(f"warning: {error}")
 
     def _report(self) -> None:
         census, counts = self.pipeline.network.around.census, self.pipeline.incidents.counts

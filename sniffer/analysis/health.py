@@ -69,7 +69,8 @@ class Device:
 
     bus: Bus
     protocol: str
-    address: int
+    address: int | None
+    """None in a protocol that has no addresses, such as S7 over TCP."""
     profile: str | None = None
     requests: int = 0
     responses: int = 0
@@ -88,6 +89,8 @@ class Device:
     @property
     def name(self) -> str:
         """Name it in a sentence."""
+        if self.address is None:
+            return f"the device at {self.bus.name}"
         return f"device {self.address}" + ("" if self.bus.is_serial else f" at {self.bus.name}")
 
     @property

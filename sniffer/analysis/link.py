@@ -52,7 +52,9 @@ class Link:
         self._repeats, self._noise = Repeats(), NoiseNames()
         self._request_side: int | None = None
 
-    def accept(self, index: int, raw: bytes, timing: Timing, rivals: Sequence[int] = ()) -> None:
+    def accept(
+        self, index: int, raw: bytes, timing: Timing, rivals: Sequence[int], is_sure: bool
+    ) -> None:
         """Take a frame of protocol `index`. `rivals` would have cut the same bytes."""
         if rivals:
             index, *rivals = self._ranked(raw, (index, *rivals))
@@ -69,7 +71,7 @@ class Link:
         if repeat is None or repeat == "reply":
             request = requests.find(dissector, raw, start, side, resolution or 0.0)
         frame = self._place(dissector.decode(raw, request), dissector.name, timing)
-        if frame.check != "bad":
+        if frame.check == "ok" or (frame.check == "none" and (is_sure or not self.seen)):
             self.seen.add(index)
             self.last_protocol = index
 

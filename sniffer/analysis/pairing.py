@@ -35,8 +35,10 @@ class OpenRequests:
         if waiting := self._waiting:
             self._waiting = []
             for entry in waiting[-MAX_WAITING:]:
-                is_open = self._stays_open(entry[0], request, pipelined)
-                (self._waiting if is_open else self._overtaken).append(entry)
+                if self._stays_open(entry[0], request, pipelined):
+                    self._waiting.append(entry)
+                elif entry[0].expects == "reply":
+                    self._overtaken.append(entry)
         self._waiting.append((request, side))
         self.latest = request
         if not request.unsure and request.check != "bad":

@@ -25,7 +25,7 @@ class Latency(msgspec.Struct):
 class DeviceReport(msgspec.Struct):
     """The health of one device."""
 
-    address: int
+    address: int | None
     protocol: str
     channel: str
     profile: str | None
@@ -95,7 +95,10 @@ class Report(msgspec.Struct):
 def build_report(diagnosis: Diagnosis) -> tuple[Report, dict[int, Frame]]:
     """Return the report, and its evidence frames by number."""
     findings = diagnosis.findings()
-    devices = [device for _, device in sorted(diagnosis.context.devices.items())]
+    devices = sorted(
+        diagnosis.context.devices.values(),
+        key=lambda d: (not d.bus.is_serial, d.bus.name, d.address or 0, d.protocol),
+    )
     report = Report(
         _summary(list(diagnosis.context.buses.values()), findings),
         [_device(device) for device in devices],

@@ -104,7 +104,7 @@ class Tracker:
 
     def _device(self, frame: Frame, bus: Bus, may_be_new: bool) -> Device | None:
         address = (frame.paired or frame).address
-        if address is None:
+        if address is None and frame.direction != "request" and frame.paired is None:
             return None
         devices, key = self._context.devices, (bus.name, frame.protocol, address)
         device = devices.get(key)
@@ -141,7 +141,8 @@ class Tracker:
         if device is not None:
             device.note_request(frame)
             device.profile = frame.profile or device.profile
-            if frame.expects == "reply":
+            # A capture may begin with a write's reply, which looks like its request.
+            if frame.expects == "reply" and not (frame.unsure and bus.good == 1):
                 bus.requests += 1
                 link.open[frame.n] = _Open(frame, device)
         for listener in self._on_request:
@@ -182,7 +183,7 @@ class Tracker:
         if request is not None and link.open.pop(request.n, None) is None:
             if self._swept.pop(request.n, None):
                 device.timeouts -= 1
-            elif request.expects == "reply":
+            elif request.expects == "reply" and request.n != bus.first_good:
                 is_late = True
                 device.late += 1
             elif not device.requests:
@@ -226,4 +227,5 @@ class Tracker:
 
 def _may_be_cut_off(frame: Frame, bus: Bus) -> bool:
     """Tell whether a capture's last frame may be damaged only by the capture's end."""
-    return frame.fault in ("truncated", "unterminated", None) and bus.good > 0
+    is_short = frame.fault in ("truncated", "unterminated", None)
+    return (is_short or (frame.fault == "garbled" and not frame.paired)) and bus.good > 0

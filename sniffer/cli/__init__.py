@@ -28,6 +28,12 @@ class _Commands(click.Group):
             args = ["view", *args]
         return super().parse_args(ctx, args)
 
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # click would turn it into exit status 1
+            raise console.ReaderGone from None
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -78,7 +84,7 @@ def main() -> None:
         status = _fail(
             f"{error}.{did_you_mean(word, bustap.commands)}" if is_mistyped else str(error)
         )
-    except (BrokenPipeError, console.ReaderGone):
+    except console.ReaderGone:
         console.drop_output()
         status = 0
     except (click.Abort, KeyboardInterrupt):

@@ -14,7 +14,7 @@ from sniffer.errors import InputError
 @frame_format_option
 @verbose_option
 @source_options
-def demo(form: str, verbose: bool, **given: Any) -> None:
+def demo(form: str, verbose: bool, **given: Any) -> int:
     """Watch a simulated bus with every protocol and a few faults."""
     from sniffer.demo.source import DemoSource, with_demo_devices
 
@@ -24,6 +24,6 @@ def demo(form: str, verbose: bool, **given: Any) -> None:
     if console.has_terminal() and form == "text" and not verbose and options.write != "-":
         from sniffer.tui.launch import launch
 
-        launch(options, console.say, is_demo=True)
-    else:
-        print_frames(with_demo_devices(options), form, verbose, [DemoSource(is_live=False)])
+        return launch(options, is_demo=True)
+    print_frames(with_demo_devices(options), form, verbose, [DemoSource(is_live=False)])
+    return 0

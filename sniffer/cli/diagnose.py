@@ -14,13 +14,11 @@ from sniffer.errors import InputError
 @source_options
 def diagnose(form: str, **given: Any) -> int:
     """Name what is wrong and what to try. Exits with 1 if anything is."""
-    import msgspec
 
     from sniffer.analysis.report import build_report
     from sniffer.analysis.series import Charts
     from sniffer.cli.running import running, with_progress
-    from sniffer.output.frames import ascii_json
-    from sniffer.output.report_text import report_text
+    from sniffer.output.reports import render_report
 
     options = options_from(given)
     if options.write == "-":
@@ -46,14 +44,7 @@ def diagnose(form: str, **given: Any) -> int:
             failure = None
         diagnosis.finish()
         report, evidence = build_report(diagnosis)
-        if form == "html":
-            from sniffer.output.html import report_html
-
-            console.write(report_html(capture.title, report, evidence, charts))
-        elif form == "json":
-            console.write(ascii_json(msgspec.json.encode(report)) + "\n")
-        else:
-            console.write(report_text(report))
+        console.write(render_report(form, capture.title, report, evidence, charts))
     if failure is not None:
         raise failure
     return int(report.has_trouble)

@@ -1,28 +1,23 @@
 """Runs a capture for a command, with signals and progress."""
 
-import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from time import monotonic
 
-from sniffer.capture import Capture, Options
+from sniffer.capture import Capture, Options, tune_interpreter
 from sniffer.cli import console
 from sniffer.frame import Frame
 from sniffer.sources.base import Source
 
 PROGRESS_AFTER = 0.7
-SWITCH_INTERVAL = 0.001
 
 
 @contextmanager
 def running(options: Options, extra: Sequence[Source] = ()) -> Iterator[Capture]:
     """Open a capture that Ctrl-C ends cleanly."""
     with Capture(options, console.say, extra) as capture, console.stopping_on_signals(capture.stop):
-        if capture.is_live:
-            sys.setswitchinterval(SWITCH_INTERVAL)  # so that the reader stamps its reads on time
-        # Frames hold no cycles, so the collector need not look every 700 objects.
-        gc.set_threshold(20_000)
+        tune_interpreter(has_threads=capture.is_live)
         yield capture
 
 

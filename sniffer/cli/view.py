@@ -13,7 +13,7 @@ from sniffer.cli.options import options_from, source_options
 @frame_format_option
 @verbose_option
 @source_options
-def view(form: str, verbose: bool, **given: Any) -> None:
+def view(form: str, verbose: bool, **given: Any) -> int:
     """Open the full-screen viewer (the default command).
 
     Without a terminal, or with --format, -V or -w -, it prints as decode does.
@@ -22,7 +22,7 @@ def view(form: str, verbose: bool, **given: Any) -> None:
     options = options_from(given, needs_source=prints)
     if prints:
         print_frames(options, form, verbose)
-    else:
-        from sniffer.tui.launch import launch
+        return 0
+    from sniffer.tui.launch import launch
 
-        launch(options, console.say)
+    return launch(options)

@@ -55,7 +55,7 @@ class Section:
     """One pcapng section. Interfaces are declared as they are first needed."""
 
     def __init__(self, protocols: Protocols, channels: dict[str, Channel] | None = None) -> None:
-        self.channels = channels or {}
+        self.channels, self.is_continuation = channels or {}, bool(channels)
         self._protocols = protocols
         self._interfaces: dict[object, int] = {}
         self._declarations: list[bytes] = []
@@ -110,6 +110,13 @@ class Section:
             channel = self.channels.get(frame.channel)
             if channel is None:
                 continue  # Wireshark decodes network packets by itself
+            if (pcap.EXPORTED_PDU, channel, "frames") not in self._interfaces:
+                # After a rotation a frame can come first. An empty read marks it as only a copy.
+                reads = self._interface(pcap.EXPORTED_PDU, channel, "reads")
+                empty = _plain_row("raw read", Row.READ)
+                self._declarations += [
+                    self._packet(reads, frame.time, empty)
+                ] * self.is_continuation
             interface = self._interface(pcap.EXPORTED_PDU, channel, "frames")
             comment = {pcap.COMMENT: _text(f"{frame.n}: {frame.summary}")}
             block = self._packet(interface, frame.time, self._frame_row(frame), comment)

@@ -2,11 +2,13 @@
 
 import errno
 import os
+import shutil
 import stat
 import sys
 from contextlib import suppress
 from io import FileIO
 from pathlib import Path
+from threading import Lock
 from time import monotonic
 from typing import NamedTuple
 
@@ -41,6 +43,7 @@ class Recorder:
         self._name, self._protocols, self._force, self._rotation = path, protocols, force, rotation
         self.files: list[Path] = []
         self.written = 0
+        self._lock = Lock()
         self.rotated_out = False
         self._number = self._size = 0
         self._began = self._synced = 0.0
@@ -60,7 +63,18 @@ class Recorder:
 
     def write(self, events: list[Event], frames: list[Frame], may_rotate: bool) -> None:
         """Add a batch."""
-        self._put(self._section.encode(events, frames))
+        with self._lock:
+            self._write(self._section.encode(events, frames), may_rotate)
+
+    def copy_to(self, target: Path) -> None:
+        """Join the files so far into one; pcapng sections may simply follow each other."""
+        with self._lock, target.open("wb") as copy:
+            for path in self.files:
+                with path.open("rb") as part:
+                    shutil.copyfileobj(part, copy)
+
+    def _write(self, blocks: bytes, may_rotate: bool) -> None:
+        self._put(blocks)
         now, (size, seconds, _) = monotonic(), self._rotation
         if self._is_regular and now - self._synced > SYNC_EVERY:
             self._synced = now

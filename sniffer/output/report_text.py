@@ -36,7 +36,7 @@ def device_cells(device: DeviceReport) -> list[str]:
     times = latency.min, latency.median, latency.p95, latency.max
     polled = ", ".join(device.registers[:6]) + (", ..." if device.registers[6:] else "")
     return [
-        str(device.address),
+        "" if device.address is None else str(device.address),
         device.protocol,
         printable(device.profile or ""),
         *map(str, counts),

@@ -11,6 +11,7 @@ from time import monotonic
 
 from sniffer.errors import InputError
 from sniffer.events import Channel, Chunk, Event, Packets
+from sniffer.printable import printable
 from sniffer.sources.base import QuietTimer, Settings, Source
 from sniffer.sources.blocks import GZIP_MAGIC, file_blocks, gunzip, pipe_blocks
 from sniffer.sources.formats import HEAD, Format, recognise
@@ -23,9 +24,9 @@ class FileSource(Source):
     """`path` is "-" for standard input."""
 
     def __init__(self, path: str, label: str, settings: Settings) -> None:
-        self.name, self._settings = "stdin" if path == "-" else label, settings
+        self.name, self._settings = "stdin" if path == "-" else printable(label), settings
         self._descriptor = _open(path)
-        self._owns_descriptor = path != "-"
+        self._is_open = True
         info = os.fstat(self._descriptor)
         if stat.S_ISREG(info.st_mode):
             self.size = info.st_size
@@ -39,8 +40,8 @@ class FileSource(Source):
             raise InputError(f"{self.name}: {error.strerror or error}") from None
 
     def close(self) -> None:
-        if self._owns_descriptor:
-            self._owns_descriptor = False
+        if self._is_open:
+            self._is_open = False
             os.close(self._descriptor)
 
     def _read(self, stop: Flag) -> Iterator[list[Event]]:
@@ -89,7 +90,7 @@ def _open(path: str) -> int:
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("-: nothing is piped to standard input")
-        descriptor = sys.stdin.fileno()
+        descriptor = os.dup(sys.stdin.fileno())  # the TUI puts the keyboard in its place
         if sys.platform == "win32":
             import msvcrt
 

@@ -20,7 +20,7 @@ class FramingMismatch(TallyRule[Device]):
     def findings(self) -> Iterator[Finding]:
         for device, seen in self.seen.items():
             bus, other = device.bus, RTU if device.protocol == MBAP else MBAP
-            if device.responses:
+            if device.responses or (seen.count == 1 and bus.other_bytes):
                 continue
             answering = [peer for peer in bus.devices if peer.responses]
             kin = [p for p in answering if p.address == device.address or not bus.is_serial]

@@ -7,6 +7,7 @@ from sniffer.analysis.findings.rule import Finding, TallyRule, Timeout, severity
 from sniffer.analysis.health import Device
 
 GONE_AFTER = 3
+MANY = 20
 
 
 class NoResponse(TallyRule[Device]):
@@ -50,4 +51,6 @@ class NoResponse(TallyRule[Device]):
                 )
             is_seldom = missed >= device.requests / 2 or device.silent_for >= GONE_AFTER
             severity = "error" if is_seldom else severity_by_rate(missed, device.requests)
+            if missed == 1 and device.bus.requests > MANY:
+                severity = "info"  # one lost reply, or one probe of an address scan
             yield Finding("no-response", severity, device, seen, message, advice)

@@ -29,7 +29,7 @@ class Context:
     incidents: Incidents
     channel_of: Callable[[str], Channel | None]
     buses: dict[str, Bus] = field(default_factory=dict)
-    devices: dict[tuple[str, str, int], Device] = field(default_factory=dict)
+    devices: dict[tuple[str, str, int | None], Device] = field(default_factory=dict)
 
 
 class Timeout(NamedTuple):

@@ -44,6 +44,8 @@ class ShortGap(TallyRule[tuple[Bus, str | None]]):
         if frame.start is None or before.end is None or resolution > FINE * channel.silent_interval:
             return
         gap = frame.start - before.end
+        if channel.bits:
+            gap += (channel.bits - 10) * 4.5 / channel.baud  # they may be 10 bits, sent slowly
         if (
             before.channel == frame.channel
             and gap + resolution < (1 - TOLERANCE) * channel.silent_interval

@@ -46,7 +46,8 @@ class TwoMasters(Rule):
         self._signs: dict[Bus, _Signs] = defaultdict(_Signs)
 
     def on_timeout(self, timeout: Timeout, device: Device) -> None:
-        if device.bus.is_serial and timeout.waited is not None:
+        is_sound = timeout.following is not None and timeout.following.check != "bad"
+        if device.bus.is_serial and timeout.waited is not None and is_sound:
             signs = self._signs[device.bus]
             signs.overtaken = [*signs.overtaken[-3:], (timeout, device)]
 
@@ -61,7 +62,7 @@ class TwoMasters(Rule):
             self._signs[bus].coincidences += _cycles_due(bus, frame) is not None
 
     def on_damage(self, frame: Frame, device: Device | None, bus: Bus) -> None:
-        if not bus.is_serial or is_stray(frame.raw) or frame.fault == "swapped":
+        if not bus.is_serial or is_stray(frame.raw) or frame.fault in ("swapped", "truncated"):
             return
         signs = self._signs[bus]
         just_before = (

@@ -48,7 +48,8 @@ def explain(
     doubt = scores[best] - 2 * MARGIN_BITS - CONTRADICTION_BITS_A_BYTE * sample.size
     recoverable = [m for m in ranked[:2] if SLOWEST_RECOVERABLE < m.ratio < FASTEST_RECOVERABLE]
     for mismatch in sorted({*recoverable, INVERTED, *FORMATS}, key=ranked.index):
-        if scores[mismatch] > doubt and (found := _recovered(bursts, are_cut, mismatch, protocols)):
+        starts = _likely_starts(bursts, are_cut)[: ATTEMPTS * (4 if mismatch == best else 1)]
+        if scores[mismatch] > doubt and (found := _recovered(bursts, starts, mismatch, protocols)):
             return found
     if scores[best] - sample.score_as_is() < MARGIN_BITS + MARGIN_BITS_A_BYTE * sample.size:
         return None
@@ -60,7 +61,7 @@ def explain(
 
 def inverted_frame(bursts: Sequence[bytes], protocols: Protocols) -> bytes | None:
     """Return a frame that one of the bursts is the inverse of."""
-    found = _recovered(bursts, True, INVERTED, protocols)
+    found = _recovered(bursts, _likely_starts(bursts, True)[:ATTEMPTS], INVERTED, protocols)
     return found.frame if found else None
 
 
@@ -89,10 +90,10 @@ def _seven_bits(bursts: Sequence[bytes], protocols: Protocols) -> Explanation | 
 
 
 def _recovered(
-    bursts: Sequence[bytes], are_cut: bool, mismatch: Mismatch, protocols: Protocols
+    bursts: Sequence[bytes], starts: Sequence[bytes], mismatch: Mismatch, protocols: Protocols
 ) -> Explanation | None:
     whole = b"".join(bursts)
-    for start in _likely_starts(bursts, are_cut)[:ATTEMPTS]:
+    for start in starts:
         if found := recover(start, mismatch, protocols):
             frame, size = found
             # Among so many tries a short match can be chance. It must fill a burst, or recur.
@@ -113,5 +114,5 @@ def _likely_starts(bursts: Sequence[bytes], are_cut: bool) -> list[bytes]:
     runs = Counter(whole[at : at + 7] for at in range(len(whole) - 6))
     after_breaks = [at + 1 for at, byte in enumerate(whole[:512]) if not byte]
     starts = [0, *sorted(after_breaks, key=lambda at: -runs[whole[at : at + 7]])[:1]]
-    starts += [whole.find(run) for run, _ in runs.most_common(ATTEMPTS)]
+    starts += [whole.find(run) for run, _ in runs.most_common(4 * ATTEMPTS)]
     return [whole[at : at + 256] for at in dict.fromkeys(starts)]

@@ -1,7 +1,7 @@
 """Ranks mismatches by how much the heard bytes resemble what each makes of typical traffic."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from math import log2
 from random import Random
@@ -14,7 +14,9 @@ EXCHANGES = 120
 FLOOR = 0.03
 """The share of bytes that may be anything, as no real UART matches the model."""
 LONG_BURST = 40
-CLOCK_ERRORS = (1.0, 1.004, 0.996)
+LONGEST_RUN = 8
+# At an even ratio the samples fall on bit edges, where the slightest clock error picks the side.
+SENDERS = (((1.004,), "8N1"), ((0.996,), "8N1"), ((1.004, 0.996), "8N1"), ((1.004, 0.996), "8E1"))
 
 
 class _Model(NamedTuple):
@@ -58,25 +60,48 @@ def _bits(counts: Counter[int], size: int, floor: float) -> list[float]:
     return [log2((1 - floor) * counts[value] / total + floor / size) for value in range(size)]
 
 
-@lru_cache(maxsize=256)
-def _model(mismatch: Mismatch, is_text: bool) -> _Model:
+def _byte_bits(counts: Counter[int]) -> list[float]:
+    """Back the counts with each bit's own odds, which stay true whatever the data."""
+    total = counts.total() or 1
+    ones = [sum(n for byte, n in counts.items() if byte >> bit & 1) / total for bit in range(8)]
+    unseen = min(2 * sum(count == 1 for count in counts.values()) / total + 0.05, 0.5)
+    if len(counts) > 100:
+        unseen = 0.5
+    shares = [1.0]
+    for one in ones:
+        shares = [share * (1 - one) for share in shares] + [share * one for share in shares]
+    mixed = ((1 - unseen) * counts[byte] / total + unseen * shares[byte] for byte in range(256))
+    return [log2((1 - FLOOR) * share + FLOOR / 256) for share in mixed]
+
+
+@lru_cache(maxsize=512)
+def _model(mismatch: Mismatch, clock_errors: tuple[float, ...], is_text: bool) -> _Model:
     bursts: list[bytes] = []
     for number, exchange in enumerate(_typical_traffic(is_text)):
-        # At an even ratio the samples fall on bit edges, where the slightest clock error decides.
-        varied = mismatch._replace(ratio=mismatch.ratio * CLOCK_ERRORS[number % 3])
-        if mismatch.ratio != 1 and number % 5 == 0:
-            varied = varied._replace(sent="8E1")
-        request, reply = (hear(frame, varied, number % 4 > 0) for frame in exchange)
+        varied = mismatch._replace(ratio=mismatch.ratio * clock_errors[number % len(clock_errors)])
+        request, reply = (hear(frame, varied, number % 5 > 0) for frame in exchange)
         bursts += [request + reply] if number % 7 == 0 else [request, reply]
     bursts = [burst for burst in bursts if burst]
     seen = Counter(b"".join(bursts))
     firsts = Counter(burst[0] for burst in bursts)
     firsts.update({byte: round(count * len(bursts) / seen.total()) for byte, count in seen.items()})
     lengths = Counter(min(len(burst), LONG_BURST) for burst in bursts)
-    floor = max(FLOOR, sum(count == 1 for count in seen.values()) / (seen.total() or 1))
-    return _Model(
-        _bits(seen, 256, floor), _bits(firsts, 256, 2 * FLOOR), _bits(lengths, LONG_BURST + 1, 0.15)
-    )
+    return _Model(_byte_bits(seen), _byte_bits(firsts), _bits(lengths, LONG_BURST + 1, 0.15))
+
+
+@cache
+def _foreign_protocols() -> list[list[float]]:
+    """Return the byte odds of text, and of binary data with some zeros and small numbers."""
+    small = [1 / byte / 6.12 if byte else 0 for byte in range(256)]  # 6.12 makes them sum to 1
+    blends = [
+        [
+            log2(zeros * (not byte) + smalls * small[byte] + (1 - zeros - smalls) / 256)
+            for byte in range(256)
+        ]
+        for zeros in (0, 0.05, 0.15, 0.3)
+        for smalls in (0, 0.2, 0.5)
+    ]
+    return [*blends, _bits(Counter(range(0x20, 0x7F)), 256, 0.1)]
 
 
 class Sample:
@@ -84,29 +109,28 @@ class Sample:
 
     def __init__(self, bursts: Sequence[bytes], are_cut: bool) -> None:
         self._bursts = set(bursts) if are_cut else set()
-        triples = {burst[max(at - 2, 0) : at + 1] for burst in bursts for at in range(len(burst))}
-        self._bytes = Counter(triple[-1] for triple in triples)
-        self.size = len(triples)
+        triples = Counter(b[max(at - 2, 0) : at + 1] for b in bursts for at in range(len(b)))
+        self._bytes: Counter[int] = Counter()
+        for triple, count in triples.items():
+            # A receiver far too fast hears nothing but one byte, which must still count.
+            is_all = count > triples.total() / 2
+            self._bytes[triple[-1]] += min(count, LONGEST_RUN) if is_all else 1
+        self.size = self._bytes.total()
 
     def score(self, mismatch: Mismatch) -> float:
-        """Return the log-likelihood in bits, for whichever kind of traffic fits better."""
-        return max(self._score(_model(mismatch, is_text)) for is_text in (False, True))
+        """Return the log-likelihood in bits, for whichever sender and traffic fit best."""
+        senders = SENDERS if mismatch.ratio > 1 else (((1.0,), mismatch.sent),)
+        return max(
+            self._score(_model(mismatch._replace(sent=line), errors, is_text)) - 2 * (line == "8E1")
+            for errors, line in senders
+            for is_text in (False, True)
+        )
 
     def score_as_is(self) -> float:
         """Return the best score of the explanations that need no mismatch."""
         lengths = [-log2(LONG_BURST + 1)] * (LONG_BURST + 1)
-        alike: Iterable[list[float]] = (
-            [-8.0] * 256,
-            _bits(Counter(range(0x20, 0x7F)), 256, 0.1),
-            _bits(
-                Counter(
-                    {byte: 1 + 256 // (byte + 1) ** 2 + 32 // (byte + 1) for byte in range(256)}
-                ),
-                256,
-                0,
-            ),
-        )
-        return max(self.score(Mismatch()), *(self._score(_Model(b, b, lengths)) for b in alike))
+        foreign = (self._score(_Model(bits, bits, lengths)) for bits in _foreign_protocols())
+        return max(self.score(Mismatch()), *foreign)
 
     def _score(self, model: _Model) -> float:
         total = sum(model.byte_bits[byte] * count for byte, count in self._bytes.items())

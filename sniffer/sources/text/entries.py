@@ -26,6 +26,7 @@ _HEADER_MARK = re.compile(r"^\s*[<>]|\b(?:[TR]X|SEND|RECV)\b(?!\w)|[发收]", re
 _WORDS = re.compile(r"[^\W\d_]{2}")
 _COMMENT = re.compile(r"^\s*(?:#(?!\d)|;)|\s#\s|(?<!:)//|/\*")
 _NETWORK_ADDRESS = re.compile(r"\b(?:mac|bssid|hw ?addr|ether|uuid|ip|sha\d*|md5)\b", re.IGNORECASE)
+_QUOTED = re.compile(r"""b?(['"])([^\w\s'"][^'"]*)\1""")
 _LINE_END_NAMES = re.compile(
     r"(?:\s*(?:[<\[({](?:CR|LF|CRLF|0D|0A|\\r|\\n)[>\])}]|\\r|\\n|\\x0[da]|\^M|[□␍␊↵␣⏎]))+",
     re.IGNORECASE,
@@ -50,6 +51,7 @@ class Entry(NamedTuple):
     """Words stand before the bytes, and no direction mark."""
     is_sure: bool = True
     is_row: bool = False
+    """It is a read or a row of a dump, whose start says nothing of where a frame begins."""
     is_partial: bool = False
     first_number: int | None = None
     """The first byte read as decimal, in case it turns out to be a counter."""
@@ -75,7 +77,7 @@ class EntryParser:
         """Read a line."""
         if timed := _TIMED_HEX.fullmatch(line):
             seconds = Stamp(float(timed[1]), 10.0 ** -len(timed[2]))
-            return Entry(seconds, (Part(bytes.fromhex(timed[3]), None),), "spaced")
+            return Entry(seconds, (Part(bytes.fromhex(timed[3]), None),), "spaced", is_row=True)
         offset, row = hex_runs.split_offset(line)
         stamp, text = stamps.extract(hex_runs.without_gutter(row))
         if stamp is not None and offset is not None:
@@ -90,14 +92,12 @@ class EntryParser:
         return entry
 
     def _transcript_entry(self, stamp: Stamp | None, text: str, as_hex: Entry) -> Entry | None:
-        text = _LINE_END_NAMES.sub(" ", text)
+        text = _QUOTED.sub(r" \2 ", _LINE_END_NAMES.sub(" ", text))
         found: list[tuple[int, int, bytes, float]] = []
         for token in self._token.finditer(text):
             if found and found[-1][3] >= SURE and token.start() < found[-1][1]:
                 continue
-            is_quoted = text[token.start() - 1 : token.start()] in ("'", '"')
-            word = token[1].rstrip("'\"),") if is_quoted else token[1]
-            if frame := self._frame_of(word):
+            if frame := self._frame_of(token[1]):
                 found.append((token.start(), token.end(1), *frame))
         sure = [item for item in found if item[3] >= SURE]
         chosen = sure or [item for item in found[-1:] if not text[item[1] :].strip()]

@@ -75,7 +75,7 @@ def _leads_with_number(words: list[str], before: str) -> bool:
 def split_offset(line: str) -> tuple[str | None, str]:
     """Take the offset or counter off the front of a dump's row."""
     match = _OFFSET.match(line)
-    if match is None:
+    if match is None or match[1].isalpha():
         return None, line
     rest = line[match.end() :]
     is_wider = len(match[1]) > max(map(len, rest.split()[:3])) or len(match[1]) >= 7 > len(match[2])

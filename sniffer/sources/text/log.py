@@ -65,8 +65,12 @@ class LogReader:
         for lines in line_batches(blocks):
             chunks = [chunk for line in lines for chunk in self.chunks_of(line)]
             if self._habits.is_grouped:
+                place = -1
                 for chunk in chunks:
-                    held.insert(_place(held, chunk), chunk)
+                    before = held[place] if held else None
+                    continues = before and (before.time, before.side) == (chunk.time, chunk.side)
+                    place = place % len(held) + 1 if continues else _place(held, chunk)
+                    held.insert(place, chunk)
                 keep = max(len(held) - REORDER_CHUNKS, 0) if lines else len(held)
                 chunks, held = held[:keep], held[keep:]
             yield [*chunks]
@@ -126,4 +130,10 @@ def _place(held: list[Chunk], chunk: Chunk) -> int:
         if not 0 < ahead < REORDER_SECONDS:
             break
         index -= 1
-    return index
+    # If its own side's time went back too, the clock did: two logs were joined.
+    is_restart = (
+        index
+        and held[index - 1].side == chunk.side
+        and (held[index - 1].time or 0) >= (chunk.time or 0)
+    )
+    return len(held) if is_restart else index

@@ -1,0 +1,1 @@
+"""The frames view: filter, list, field tree and bytes."""

@@ -1,0 +1,64 @@
+"""The selected frame's fields."""
+
+from collections.abc import Iterable, Iterator
+from typing import ClassVar
+
+from rich.text import Text
+from textual.binding import Binding, BindingType
+from textual.widgets import Tree
+from textual.widgets.tree import TreeNode
+
+from dissectors.api import Field
+from sniffer.output.tree import Row
+
+MOST_UNFOLDED = 32
+
+
+class FieldTree(Tree[Field]):
+    """Labels are Rich text, so that nothing from the bus is taken for markup."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("j", "cursor_down", show=False),
+        Binding("k", "cursor_up", show=False),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__("", id="field-tree")
+        self.show_root, self.guide_depth = False, 2
+
+    @property
+    def field(self) -> Field | None:
+        """Return the selected field."""
+        return self.cursor_node.data if self.cursor_node else None
+
+    def show(self, rows: Iterable[Row]) -> None:
+        """Show another frame."""
+        self.clear()
+        self._add(self.root, rows)
+        self.root.expand()
+
+    def select_byte(self, offset: int) -> None:
+        """Select the smallest field that holds a byte."""
+        holding = [
+            (field.size, node)
+            for node in self._descendants(self.root)
+            if (field := node.data) and field.start <= offset < field.start + field.size
+        ]
+        if holding:
+            node = min(reversed(holding), key=lambda entry: entry[0])[1]
+            if node.parent is not None:
+                node.parent.expand()
+            self.call_after_refresh(self.move_cursor, node)
+
+    def _add(self, parent: TreeNode[Field], rows: Iterable[Row]) -> None:
+        for row in rows:
+            unfolded = len(row.children) <= MOST_UNFOLDED
+            node = parent.add(
+                Text(row.text), row.field, expand=unfolded, allow_expand=bool(row.children)
+            )
+            self._add(node, row.children)
+
+    def _descendants(self, node: TreeNode[Field]) -> Iterator[TreeNode[Field]]:
+        for child in node.children:
+            yield child
+            yield from self._descendants(child)

@@ -1,0 +1,1 @@
+"""The start screen, the main screen and the dialogs."""
