@@ -7,7 +7,7 @@ from dissectors.api import MAYBE, Cut, Decoded, Field, FieldSpec
 from dissectors.modbus import pdu, tree
 from dissectors.modbus.crc import crc, flipped_bit, is_swapped, one_byte_explains, with_crc
 from dissectors.modbus.functions import EXCEPTION, FUNCTIONS
-from dissectors.modbus.rtu_framing import ENVELOPE, MIN_FRAME, RtuFraming
+from dissectors.modbus.rtu_framing import ENVELOPE, MIN_FRAME, RtuFraming, begins_expected_reply
 from dissectors.modbus.serial_line import SerialModbus
 from dissectors.wording import checksum_field, mark_bad, mismatch
 
@@ -40,6 +40,8 @@ class ModbusRtu(SerialModbus):
         asked = request.raw[:-2] if request.check == "ok" else _message(request.raw)[0]
         if not crc(raw):
             return self._answers(raw[:-2], request, asked)
+        if _missing_of_reply(raw, request):
+            return True
         message = _message(raw)[0]
         if grade := self._answers(message, request, asked):
             return grade
@@ -59,6 +61,8 @@ class ModbusRtu(SerialModbus):
     def layout(self, frame: Decoded) -> Iterator[Field]:
         raw = frame.raw
         message = raw[:-2] if frame.check == "ok" else _message(raw)[0]
+        if frame.fault == "truncated" and len(message) < len(raw) - 1:
+            message = raw
         yield from tree.layout(frame, message, 0)
         if frame.fault != "truncated":
             value = int.from_bytes(raw[-2:])
@@ -86,6 +90,13 @@ def _promised_size(raw: bytes) -> int:
     return min(longer, default=max(len(raw), MIN_FRAME))
 
 
+def _missing_of_reply(raw: bytes, request: Decoded | None) -> int:
+    """Return how many bytes the frame lacks, if it is the start of the reply to a read."""
+    if request is None or not begins_expected_reply(raw, request):
+        return 0
+    return max(pdu.reply_size(request) + ENVELOPE - len(raw), 0)
+
+
 def _message(raw: bytes) -> tuple[bytes, int]:
     """Return a damaged frame's address and PDU, and the size that the frame should have.
 
@@ -105,6 +116,9 @@ def _message(raw: bytes) -> tuple[bytes, int]:
 
 def _decode_damaged(raw: bytes, request: Decoded | None) -> Decoded:
     message, size = _message(raw)
+    if missing := _missing_of_reply(raw, request):
+        size = len(raw) + missing
+        message = raw[: size - 2]
     frame = pdu.decode(raw, message[0], message[1:], request, "bad")
     frame.notes = ()
     if size > len(raw):

@@ -86,7 +86,7 @@ class RtuFraming:
             elif is_reply:
                 found.append((size, EXPECTED_REPLY if is_expected else UNEXPECTED_REPLY))
             else:
-                is_retry = request is not None and frame == request.raw
+                is_retry = request is not None and frame == request.raw and size > MIN_FRAME
                 found.append((size, RETRY if is_retry else REQUEST))
         if not self._saw_request and len(found) == 2:
             return self._first_contact(data, at, found)
@@ -134,6 +134,8 @@ class RtuFraming:
         if len(window) < 2:
             return
         sizes = [stop - at for stop in stops if stop - at <= MAX_FRAME]
+        if window[1] & 0x7F not in FUNCTIONS and (again := window.find(window[:2], MIN_FRAME)) > 0:
+            sizes.append(again)  # a vendor's frame has no length, but its reply begins as it does
         next_header = data[stops[-1] : stops[-1] + 2]
         yield from self._by_crc(window, sizes, request)
         yield from self._by_header(window, sizes, request, next_header)
@@ -172,7 +174,10 @@ class RtuFraming:
             if bits := self._context_bits(window, request):
                 yield from ((size, bits - FREE_END_BITS) for size in sizes if size >= MIN_FRAME)
             return
-        for body in (EXCEPTION,) if window[1] & 0x80 else _BODIES[window[1]]:
+        bodies = (EXCEPTION,) if window[1] & 0x80 else _BODIES[window[1]]
+        if begins_expected_reply(window, request):
+            bodies = (function.response,)
+        for body in bodies:
             size, sane = body.measure(window, 1)
             size += ENVELOPE
             if not sane:
@@ -181,8 +186,9 @@ class RtuFraming:
             bits = self._header_bits(window[:2], asked and fits)
             if window[:2] == next_header:
                 bits = max(bits, FUNCTION_BITS + KNOWN_HEADER_BITS)
-            if size <= len(window):
-                yield size, bits + body.bits
+            if size <= len(window) and (size > MIN_FRAME or bits > FUNCTION_BITS):
+                # Register data is full of small numbers that look like a sane header.
+                yield size, bits + body.bits * (0.5 if bits == FUNCTION_BITS else 1)
             for short in sizes:
                 if 2 <= short < size:
                     yield short, bits + (body.bits if short > body.fixed else 0) - FREE_END_BITS
@@ -196,6 +202,14 @@ class RtuFraming:
         if header in self._headers:
             return FUNCTION_BITS + KNOWN_HEADER_BITS
         return FUNCTION_BITS + (KNOWN_ADDRESS_BITS if header[0] in self._addresses else 0)
+
+
+def begins_expected_reply(frame: bytes, request: Decoded | None) -> bool:
+    """Cut short, a read's reply can pass for a request. Its byte count gives it away."""
+    if request is None or request.function not in (1, 2, 3, 4, 23):
+        return False
+    header = request.raw[:2] + bytes([pdu.reply_size(request) - 2 & 0xFF])
+    return header.startswith(frame[:3]) and frame[:6] != request.raw[:6]
 
 
 def _is_asked(frame: bytes, request: Decoded | None) -> bool:

@@ -6,7 +6,6 @@ from typing import Literal
 
 from dissectors.api import CERTAIN, LIKELY, SURE, Cut, Decoded, Dissector, Field, FieldSpec
 from dissectors.modbus import pdu, tree
-from dissectors.modbus.crc import crc
 from dissectors.modbus.functions import FUNCTIONS, MAX_PDU
 from dissectors.wording import mark_bad
 
@@ -53,13 +52,14 @@ class ModbusTcp(Dissector):
             return ((size, SURE if known else 10.0 if code & 0x7F in FUNCTIONS else 3.0),)
         asked = request is not None and request.raw[:4] == data[at : at + 4]
         asked = asked and request is not None and request.function == code & 0x7F
-        if pdu.is_whole(data[at + HEADER : at + size]):
-            if known or asked:
-                return ((size, CERTAIN + 4),)
-            # 01 03 00 00 00 02 C4 0B is an RTU read, and also unit C4's function 11.
-            return ((size, 20.0),) if crc(data[at : at + size]) else ()
+        is_whole = pdu.is_whole(data[at + HEADER : at + size])
         if known or asked:
-            return ((size, LIKELY + 2),)
+            return ((size, CERTAIN + 4 if is_whole else LIKELY + 2),)
+        if size == HEADER + 1 and 1 <= data[at + 1] <= 4:
+            # An RTU read of two registers, 01 03 00 00 00 02 C4 0B, is also unit C4's function 11.
+            return ((size, 14.0 if self._seen else 6.0),)
+        if is_whole:
+            return ((size, 20.0),)
         is_malformed = code in FUNCTIONS and code != 43
         return ((size, 14.0 if self._seen else 6.0 if is_malformed else 10.0),)
 

@@ -29,6 +29,7 @@ class Site:
     cycles: int
     wire: Wire = field(default_factory=Wire)
     packets: list[Packet] = field(default_factory=list)
+    chances: int = 0
 
     @classmethod
     def draw(cls, seed: int) -> "Site":
@@ -37,7 +38,7 @@ class Site:
         baud, adapter = random.choice(BAUDS), random.choice(list(ADAPTERS))
         addresses = random.sample(range(1, 40), random.randint(2, 6))
         rate = random.choice((0.15, 0.3, 0.6, 1.0))
-        return cls(random, baud, adapter, addresses, rate, random.randint(30, 60), Wire(baud))
+        return cls(random, baud, adapter, addresses, rate, random.randint(24, 48), Wire(baud))
 
     @property
     def victim(self) -> int:
@@ -60,8 +61,9 @@ class Site:
         self.wire.exchange(frames, self.random.uniform(0.01, 0.04), TIMEOUT)
 
     def strikes(self) -> bool:
-        """Tell whether an occasional fault strikes now."""
-        return self.random.random() < self.rate
+        """Tell whether an occasional fault strikes now. It does so at least twice."""
+        self.chances += 1
+        return self.random.random() < self.rate or self.chances in (5, 15)
 
     def run(self, hook: Callable[[int, Exchange], None] | None = None) -> None:
         """Poll every device in each cycle. `hook` gets the cycle and the victim's frames."""

@@ -32,14 +32,16 @@ class Clock:
         self._last_time, self._last_side = chunk.time, chunk.side
         if chunk.side != last_side:
             return SILENCE
+        is_break = chunk.boundary
         if chunk.time is not None and last_time is not None:
             on_wire = len(chunk.data) * (self.character or ASSUMED_CHARACTER_TIME)
             # Half of t3.5 will do: real devices cut it short, and no frame has such a gap inside.
-            if chunk.time - last_time - on_wire > self._silence / 2 + self.resolution:
+            idle = chunk.time - last_time - on_wire - self._silence / 2
+            if idle > self.resolution:
                 return SILENCE
-            if chunk.time != last_time and len(chunk.data) > 1:
-                return READ_BOUNDARY
-        return READ_BOUNDARY if chunk.boundary and len(chunk.data) > 1 else None
+            # A batch that the line filled from end to end may stop anywhere in a frame.
+            is_break |= idle > 0 if self.character else chunk.time != last_time
+        return READ_BOUNDARY if is_break and len(chunk.data) > 1 else None
 
     def measure(self, reads: Iterable[tuple[int, float | None, int | None]]) -> None:
         """Learn from the reads of one sound frame, whose bytes were sent back to back."""

@@ -150,6 +150,7 @@ class Connection:
             link.requests.master = int(ports[0] in SERVER_PORTS)
         first, second = self.framers = StreamFramer(link), StreamFramer(link)
         first.peer, second.peer = second, first
+        first.joined_late = second.joined_late = self.protocol == TCP and not self._saw_start
         return first, second
 
     def _judge(self) -> None:

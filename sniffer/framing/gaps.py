@@ -15,6 +15,8 @@ SILENCE = 0.0
 READ_BOUNDARY = 4.0
 UNMARKED = 10.0
 FRAME_COST = 2.0
+JUNCTION = 5.0
+"""Between two weak frames, where nothing else says that one ends."""
 SPANS_SILENCE = 3.0
 HOPELESS = 14.0
 MAX_STOPS = 24
@@ -71,8 +73,9 @@ class Gap:
             done = at
             score, path = in_noise[0] - self._starts.get(at, UNMARKED), in_noise[1]
             if at in arrivals:
-                if arrivals[at][0] >= score:
-                    score, path = arrivals[at]
+                joined = arrivals[at][0] - min(self._starts.get(at, JUNCTION), JUNCTION)
+                if joined >= score:
+                    score, path = joined, arrivals[at][1]
                 left = arrivals[at][0] - self._ends.get(at, UNMARKED)
                 if left > in_noise[0]:
                     in_noise = left, arrivals[at][1]

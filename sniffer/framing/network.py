@@ -88,11 +88,10 @@ class Network:
             return
 
         if (payload or missing) and not flags & RST:
-            peer = direction.peer
-            if acknowledged != peer.next and flags & ACK:
-                self._catch_up(peer, reverse(flow), acknowledged, time)
             if sequence != direction.next:
                 direction = self._reorder(direction, flow, sequence, time)
+            if acknowledged != direction.peer.next and flags & ACK:
+                self._catch_up(direction.peer, reverse(flow), acknowledged, time)
             direction.accept(sequence, payload, missing, time)
             if direction.early:
                 self._mind_hole(direction, time)
@@ -137,23 +136,23 @@ class Network:
                 if segment[5] and not segment[4] & RST:
                     yield index, segment
 
-    def _pull(self, direction: Direction, flow: bytes, limit: int, time: float | None) -> None:
+    def _pull(self, flow: bytes, limit: int, time: float | None) -> None:
         """Take out of turn the upcoming segments that begin before `limit`."""
         earlier = [(i, s) for i, s in self._upcoming(flow) if -NEARBY < distance(s[2], limit) < 0]
         for index, segment in sorted(earlier, key=lambda entry: distance(entry[1][2], limit)):
-            direction.accept(segment[2], segment[5], segment[6], time)
-            if not segment[4] & FIN:
+            if self._queue[index] is not None:
                 self._queue[index] = None
+                self._take(segment, time)
 
     def _catch_up(
         self, peer: Direction, flow: bytes, acknowledged: int, time: float | None
     ) -> None:
         """The sender has had bytes that the capture has not: find them, or give up on them."""
         is_ahead = peer.next is None or 0 < distance(acknowledged, peer.next) < NEARBY
-        if is_ahead and acknowledged:
+        if is_ahead:
             ends = ((s[2] + len(s[5])) & 0xFFFFFFFF for _, s in self._upcoming(flow))
             if acknowledged in ends:
-                self._pull(peer, flow, acknowledged, time)
+                self._pull(flow, acknowledged, time)
         peer.skip_holes()
 
     def _reorder(
@@ -168,7 +167,7 @@ class Network:
                 direction = self._open(flow, TCP, saw_start=False)
             elif ahead < 0:
                 return direction
-        self._pull(direction, flow, sequence, time)
+        self._pull(flow, sequence, time)
         return direction
 
     def _mind_hole(self, direction: Direction, time: float | None) -> None:
@@ -188,7 +187,7 @@ class Network:
         if direction.finished and direction.peer.finished:
             return
         if sequence & 0xFFFFFFFF != direction.next:
-            self._pull(direction, flow, sequence & 0xFFFFFFFF, time)
+            self._pull(flow, sequence & 0xFFFFFFFF, time)
         direction.finished = True
         if flags & RST:
             direction.connection.reset()

@@ -84,7 +84,7 @@ class SerialLink:
             for other in self._framers.values():
                 framer.peer, other.peer = other, framer
             self._framers[channel.side] = framer
-        if framer.clock is None or framer.clock.channel is not channel:
+        if framer.clock is None or framer.clock.channel != channel:
             framer.clock, self.channel = Clock(channel), channel
             self.link.channels[channel.side or 0] = channel.name
         side = chunk.side if channel.side is None else channel.side

@@ -22,7 +22,8 @@ MAX_NOISE = 256
 MAX_GAP = 2048
 GAP_OVERLAP = 520  # the longest built-in serial frame: it must not be cut with the gap
 CHECKSUM_BITS = 16
-NEW_PROTOCOL_COST = 6.0
+MID_STREAM_COST = 6.0
+FIRST_PROTOCOL_COST, NEW_PROTOCOL_COST = 6.0, 10.0
 ONLY_PROTOCOL_BONUS = 2.0
 STRAY_COST, FIRST_STRAY_COST = 3.0, 5.0
 UNDER_WAY_BONUS, RELIABLE_UNDER_WAY_BONUS = 4.0, 12.0
@@ -43,6 +44,8 @@ class StreamFramer:
         self.link, self.clock = link, clock
         self.peer: StreamFramer | None = None
         """The other direction of the link. When it speaks, this one has paused."""
+        self.joined_late = False
+        """The capture missed the stream's start, so its first byte may be any of a frame's."""
         self.unsettled = False
         self._data = b""
         self._base = 0  # the stream offset of _data[0]; _reads and _marks use stream offsets
@@ -157,12 +160,11 @@ class StreamFramer:
         if more is _More.PERHAPS:
             if pieces and pieces[-1].end > end:
                 end = pieces.pop().start
-            else:
-                # The newest noise may yet turn out to be the start of a vendor's frame.
-                silences = [
-                    at for at, cost in self._marks_between(self._at, end) if cost == SILENCE
-                ]
-                end = max(pieces[-1].end if pieces else self._at, end - MAX_NOISE, *silences)
+            silences = [
+                at for at, cost in self._marks_between(self._at, end + 1) if cost == SILENCE
+            ]
+            # The newest noise may yet turn out to be the start of a vendor's frame.
+            end = max(pieces[-1].end if pieces else self._at, end - MAX_NOISE, *silences)
         self._commit(pieces, end)
         self._scan, self._weak, self._follows_frame = end, {}, True
 
@@ -186,7 +188,9 @@ class StreamFramer:
             return []
         marks = dict(self._marks_between(start, end))
         if self._follows_frame:
-            marks[start] = SILENCE
+            marks[start] = (
+                MID_STREAM_COST if self.joined_late and not self._base + start else SILENCE
+            )
         if is_border:
             marks[end] = SILENCE
         gap = Gap(data, start, end, marks, STRAY_COST if link.has_strays else FIRST_STRAY_COST)
@@ -223,7 +227,7 @@ class StreamFramer:
             edges = [start, *(edge for p in pieces for edge in (p.start, p.end)), end]
             if all(is_stray(data[a:b]) for a, b in zip(edges[::2], edges[1::2], strict=True)):
                 return pieces
-        return solve(NEW_PROTOCOL_COST)
+        return solve(NEW_PROTOCOL_COST if link.seen else FIRST_PROTOCOL_COST)
 
     def _commit(self, pieces: Sequence[Piece], end: int) -> None:
         for piece in pieces:
@@ -244,7 +248,7 @@ class StreamFramer:
     ) -> None:
         raw = self._data[self._at : end]
         self._follows_frame = True
-        self.link.accept(protocol, raw, self._timing(end, is_sound), rivals)
+        self.link.accept(protocol, raw, self._timing(end, is_sound), rivals, is_sound)
 
     def _timing(self, end: int, is_sound: bool) -> Timing:
         """Step past the bytes up to `end`, and work out when they were on the wire."""
