@@ -1,6 +1,5 @@
 """One capture from end to end: opens the sources, runs the pipeline, records, and stops."""
 
-import gc
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -58,11 +57,12 @@ class Options:
         return bool(self.sources) or self.interface is not None or self.hex is not None
 
 
-def tune_interpreter(has_threads: bool) -> None:
-    """Set the whole process up for capturing. The command does so; the library leaves it alone."""
-    gc.set_threshold(20_000)  # frames hold no cycles, so the collector need not look so often
-    if has_threads:
-        sys.setswitchinterval(0.001)  # so that reads are stamped, and keys answered, on time
+def favour_threads() -> None:
+    """Switch threads often, so that reads are stamped and keys answered on time.
+
+    It affects the whole process, so the commands call it and the library does not.
+    """
+    sys.setswitchinterval(0.001)
 
 
 class Capture:

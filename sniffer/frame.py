@@ -44,6 +44,7 @@ class Frame(Decoded, gc=False, array_like=True):
     end: float | None = None
     """`start` and `end` estimate when it was on the wire; `time` is when it was read."""
     resolution: float | None = None
+    side: int | None = None
     gap: float | None = None
     latency: float | None = None
     paired: "Frame | None" = None

@@ -88,13 +88,12 @@ class Pipeline:
         self._cut.clear()
         if len(self.serial) > 1:
             frames = self._in_time_order(frames, is_end)
-        n, name_values = self.count, self.devices.apply
-        for frame in frames:
-            n = frame.n = n + 1
+        for n, frame in enumerate(frames, self.count + 1):
+            frame.n = n
             if frame.paired is not None:
                 frame.request = frame.paired.n
-            name_values(frame)
-        self.count = n
+        self.count += len(frames)
+        self.devices.apply_to_all(frames)
         return frames
 
     def _in_time_order(self, frames: list[Frame], is_end: bool) -> list[Frame]:

@@ -184,7 +184,7 @@ FUNCTIONS = {
 EXCEPTION = Body("exception:1", "", lambda code: code in EXCEPTIONS, 4)
 VENDOR = Body("", "data")
 
-_FIRST_NUMBER = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
+_FIRST_NUMBER = {"coil": "0", "discrete": "1", "input": "3", "holding": "4"}
 
 
 def function_name(code: int) -> str:
@@ -194,4 +194,4 @@ def function_name(code: int) -> str:
 
 def modicon_number(table: str, address: int) -> str:
     """Spell a wire address as PLC software does: holding register 0 is 40001."""
-    return f"{_FIRST_NUMBER[table]}{address + 1:0{4 if address < 9999 else 5}d}"
+    return _FIRST_NUMBER[table] + str(address + 1).zfill(4 if address < 9999 else 5)

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 from dissectors.api import MAYBE, Block, Check, Decoded
-from dissectors.modbus import tails
+from dissectors.modbus import reads, tails
 from dissectors.modbus.functions import (
     DEVICE_IDENTIFICATION,
     DIAGNOSTICS,
@@ -103,6 +103,13 @@ def _looks_like_reply(function: Function, pdu: bytes) -> bool:
 def decode(raw: bytes, address: int, pdu: bytes, request: Decoded | None, check: Check) -> Decoded:
     """Decode a PDU of at least one byte, as far as it goes."""
     code = pdu[0]
+    if code in (3, 4):
+        if request is None:
+            read = reads.request(raw, address, pdu, check)
+        else:
+            read = reads.reply(raw, address, pdu, request, check)
+        if read is not None:
+            return read
     function = standard_function(pdu)
     if function is None:
         return _decode_other(raw, address, pdu, request, check)
@@ -116,7 +123,7 @@ def decode(raw: bytes, address: int, pdu: bytes, request: Decoded | None, check:
         return frame
 
     head = body.head.unpack_from(pdu, 1)
-    fields = frame.fields = dict(zip(body.keys, head, strict=True))
+    fields = frame.fields = dict(zip(body.keys, head))  # noqa: B905 (the keyword doubles its time)
     data = pdu[body.fixed :]
     if body.counted >= 0:
         # The count includes any fixed fields that follow it.

@@ -1,18 +1,17 @@
 """Modbus RTU: address, PDU, CRC."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Literal
 
-from dissectors.api import MAYBE, Cut, Decoded, Field, FieldSpec
-from dissectors.modbus import pdu, tree
+from dissectors.api import MAYBE, Decoded, Field, FieldSpec
+from dissectors.modbus import pdu, reads, tree
 from dissectors.modbus.crc import crc, flipped_bit, is_swapped, one_byte_explains, with_crc
 from dissectors.modbus.functions import EXCEPTION, FUNCTIONS
 from dissectors.modbus.rtu_framing import ENVELOPE, MIN_FRAME, RtuFraming, begins_expected_reply
-from dissectors.modbus.serial_line import SerialModbus
 from dissectors.wording import checksum_field, mark_bad, mismatch
 
 
-class ModbusRtu(SerialModbus):
+class ModbusRtu(RtuFraming):
     """Modbus RTU, on a wire or inside TCP or UDP."""
 
     name = "modbus-rtu"
@@ -24,19 +23,9 @@ class ModbusRtu(SerialModbus):
         FieldSpec("modbus.crc", "CRC", aliases=("mbrtu.crc16",), source="tree"),
     )
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._framing = RtuFraming()
-
-    def cuts(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
-        return self._framing.cuts(data, at, request)
-
-    def guesses(
-        self, data: bytes, at: int, stops: Sequence[int], request: Decoded | None
-    ) -> Iterable[Cut]:
-        return self._framing.guesses(data, at, stops, request)
-
     def answers(self, raw: bytes, request: Decoded) -> float:
+        if raw[:2] == request.raw[:2] and reads.is_reply(raw, 1, len(raw) - 2, request):
+            return True
         asked = request.raw[:-2] if request.check == "ok" else _message(request.raw)[0]
         if not crc(raw):
             return self._answers(raw[:-2], request, asked)
@@ -54,8 +43,11 @@ class ModbusRtu(SerialModbus):
         if len(raw) < MIN_FRAME or crc(raw):
             return _decode_damaged(raw, request)
         frame = pdu.decode(raw, raw[0], raw[1:-2], request, "ok")
-        self._framing.learn(raw, frame.direction == "request")
-        self._apply_addressing(frame, raw[:-2], request)
+        if raw[:2] not in self._headers:
+            self._learn(raw[:2])
+        # An address that has answered as itself has no surprises left.
+        if raw[0] not in self._answering or self._aliases:
+            self._apply_addressing(frame, raw[:-2], request)
         return frame
 
     def layout(self, frame: Decoded) -> Iterator[Field]:

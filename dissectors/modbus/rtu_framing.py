@@ -14,10 +14,13 @@ from dissectors.modbus.crc import (
     single_bit_residues,
 )
 from dissectors.modbus.functions import EXCEPTION, FUNCTIONS
+from dissectors.modbus.reads import MAX_COUNT
+from dissectors.modbus.serial_line import SerialModbus
 
 ENVELOPE = 3  # the address and the CRC
 MIN_FRAME = 4
 EXCEPTION_FRAME = 5
+READ_FRAME = 8
 
 # A good frame followed by 00 passes the CRC too, and one frame in 256 passes a byte short. So
 # where both a request and a reply fit, these decide.
@@ -36,21 +39,21 @@ ZERO_END_BITS = 4.0  # lost when the last byte could as well be a stray 00
 
 _BODIES = {code: tuple(dict.fromkeys((f.request, f.response))) for code, f in FUNCTIONS.items()}
 _NEED_HEADER = ((MIN_FRAME, 0.0),)
+_READ_REQUEST = ((READ_FRAME, REQUEST),)
 
 
-class RtuFraming:
+class RtuFraming(SerialModbus):
     """Finds RTU frames on one bus, helped by the addresses and functions already seen there."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._headers: set[bytes] = set()
         self._addresses: set[int] = set()
-        self._saw_request = False
 
-    def learn(self, raw: bytes, is_request: bool) -> None:
-        """Remember a good frame."""
-        self._headers.add(raw[:2])
-        self._addresses.add(raw[0])
-        self._saw_request |= is_request
+    def _learn(self, header: bytes) -> None:
+        """Remember the address and function of a good frame."""
+        self._headers.add(header)
+        self._addresses.add(header[0])
 
     def cuts(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
         """Return the frames whose size follows from their function and whose CRC holds."""
@@ -58,6 +61,25 @@ class RtuFraming:
         if left < MIN_FRAME:
             return _NEED_HEADER
         code = data[at + 1]
+        if code in (3, 4):
+            # The two commonest cases, in which no other reading could weigh more.
+            if request is None:
+                is_read = left >= READ_FRAME and not data[at + 4] and 0 < data[at + 5] <= MAX_COUNT
+                if is_read and self._polled and not crc(data[at : at + READ_FRAME]):
+                    return _READ_REQUEST
+            elif request.function == code and request.address == data[at]:
+                size = ENVELOPE + 2 + data[at + 2]
+                is_due = size <= left and data[at + 2] == 2 * request.fields.get("count", 0) > 0
+                if (
+                    is_due
+                    and not crc(data[at : at + size])
+                    and not data.startswith(request.raw, at)
+                ):
+                    return ((size, EXPECTED_REPLY),)
+        return self._weigh_sizes(data, at, request)
+
+    def _weigh_sizes(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
+        code, left = data[at + 1], len(data) - at
         function = FUNCTIONS.get(code)
         if function is None:
             if code & 0x80:
@@ -88,7 +110,7 @@ class RtuFraming:
             else:
                 is_retry = request is not None and frame == request.raw and size > MIN_FRAME
                 found.append((size, RETRY if is_retry else REQUEST))
-        if not self._saw_request and len(found) == 2:
+        if not self._polled and len(found) == 2:
             return self._first_contact(data, at, found)
         return found
 

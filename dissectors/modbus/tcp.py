@@ -5,7 +5,7 @@ from struct import Struct
 from typing import Literal
 
 from dissectors.api import CERTAIN, LIKELY, SURE, Cut, Decoded, Dissector, Field, FieldSpec
-from dissectors.modbus import pdu, tree
+from dissectors.modbus import pdu, reads, tree
 from dissectors.modbus.functions import FUNCTIONS, MAX_PDU
 from dissectors.wording import mark_bad
 
@@ -50,6 +50,11 @@ class ModbusTcp(Dissector):
         known = data[at + 6 : at + 8] in self._seen
         if at + size > len(data):
             return ((size, SURE if known else 10.0 if code & 0x7F in FUNCTIONS else 3.0),)
+        is_read = size == HEADER + 5 or (
+            size & 1 and size > HEADER + 2 and data[at + 8] == size - HEADER - 2
+        )
+        if known and code in (3, 4) and is_read:
+            return ((size, CERTAIN + 4),)
         asked = request is not None and request.raw[:4] == data[at : at + 4]
         asked = asked and request is not None and request.function == code & 0x7F
         is_whole = pdu.is_whole(data[at + HEADER : at + size])
@@ -75,6 +80,8 @@ class ModbusTcp(Dissector):
         asked = request.raw
         if raw[0] != asked[0] or raw[1] != asked[1]:
             return False
+        if raw[6] == asked[6] and reads.is_reply(raw, HEADER, len(raw), request):
+            return True
         grade = pdu.answers(raw[HEADER:], request, asked[HEADER:])
         # Some servers put their own unit id in every reply.
         return grade if raw[6] == asked[6] else grade / 2

@@ -3,7 +3,7 @@
 import re
 
 from dissectors.api import Value
-from dissectors.text.lines import HEX, NUMBER, command, switches
+from dissectors.text.lines import HEX, NUMBER, Command, switches
 
 BAUD_CODES = {3: 1200, 4: 2400, 5: 4800, 6: 9600, 7: 19200, 8: 38400, 9: 57600, 10: 115200}
 DATA_FORMATS = ("engineering units", "percent", "two's-complement hex", "ohms")
@@ -33,41 +33,41 @@ _IO = _byte("outputs") + _byte("inputs")
 _SET = (">", f"(?P<ignored>!){AT}?")
 
 COMMANDS = (
-    command("read-channel", "Read analog input", f"#{AT}(?P<channel>[0-9])?", *_READINGS),
-    command("read-all", "Read all channels", f"[#$]{AT}(?P<code>A)", *_READINGS),
-    command("read-all", "Read all channels", f"@{AT}(?P<code>A)", *_READINGS, *_SET),
-    command("read-first", "Read first channels", f"@{AT}(?P<count>[1-9])", *_READINGS, *_SET),
-    command("read-name", "Read module name", rf"\${AT}(?P<code>M)", f"!{AT}(?P<name>.+)"),
-    command("read-version", "Read version", rf"\${AT}(?P<code>F)", f"!{AT}(?P<version>.+)"),
-    command("read-config", "Read configuration", rf"\${AT}(?P<code>2)", f"!{AT}{_CONFIG}"),
-    command(
+    Command("read-channel", "Read analog input", f"#{AT}(?P<channel>[0-9])?", *_READINGS),
+    Command("read-all", "Read all channels", f"[#$]{AT}(?P<code>A)", *_READINGS),
+    Command("read-all", "Read all channels", f"@{AT}(?P<code>A)", *_READINGS, *_SET),
+    Command("read-first", "Read first channels", f"@{AT}(?P<count>[1-9])", *_READINGS, *_SET),
+    Command("read-name", "Read module name", rf"\${AT}(?P<code>M)", f"!{AT}(?P<name>.+)"),
+    Command("read-version", "Read version", rf"\${AT}(?P<code>F)", f"!{AT}(?P<version>.+)"),
+    Command("read-config", "Read configuration", rf"\${AT}(?P<code>2)", f"!{AT}{_CONFIG}"),
+    Command(
         "read-digital",
         "Read digital I/O",
         rf"\${AT}(?P<code>6)",
         f"!{_IO}{HEX}{{2}}",
         f"!{AT}{_byte('mask')}",
     ),
-    command("set-outputs", "Set outputs", f"#{AT}(?P<code>0[0A]){_byte('outputs')}", *_SET),
-    command("set-output", "Set one output", f"#{AT}1(?P<channel>{HEX})0(?P<state>[01])", *_SET),
-    command(
+    Command("set-outputs", "Set outputs", f"#{AT}(?P<code>0[0A]){_byte('outputs')}", *_SET),
+    Command("set-output", "Set one output", f"#{AT}1(?P<channel>{HEX})0(?P<state>[01])", *_SET),
+    Command(
         "read-watchdog",
         "Read watchdog",
         f"~{AT}(?P<code>[23])",
         f"!{AT}{_WATCHDOG}{_byte('safe_value')}?",
     ),
-    command(
+    Command(
         "set-watchdog", "Set watchdog", f"~{AT}(?P<code>2){_WATCHDOG}{_byte('safe_value')}", _DONE
     ),
-    command("set-watchdog", "Set watchdog", f"~{AT}(?P<code>3){_WATCHDOG}", _DONE),
-    command("host-ok", "Host is OK", r"~\*\*"),
-    command("latch", "Latch all inputs", r"#\*\*"),
-    command(
+    Command("set-watchdog", "Set watchdog", f"~{AT}(?P<code>3){_WATCHDOG}", _DONE),
+    Command("host-ok", "Host is OK", r"~\*\*"),
+    Command("latch", "Latch all inputs", r"#\*\*"),
+    Command(
         "configure",
         "Configure",
         f"%{AT}{_byte('new_address')}{_CONFIG}",
         f"!{_byte('new_address')}",
     ),
-    command(
+    Command(
         "read-latched",
         "Read latched input",
         rf"\${AT}(?P<code>4)",
@@ -75,28 +75,28 @@ COMMANDS = (
         f"!(?P<status>[01]){_IO}{HEX}{{2}}",
         _DONE,
     ),
-    command("read-reset", "Read reset status", rf"\${AT}(?P<code>5)", f"!{AT}(?P<status>[01])"),
-    command("set-mask", "Enable channels", rf"\${AT}(?P<code>5){_byte('mask')}", _DONE),
-    command("read-io", "Read digital I/O", f"@{AT}", f">(?P<data>{HEX}+)"),
-    command("set-outputs", "Set outputs", f"@{AT}(?P<outputs>{HEX}|(?:{HEX}{{2}}){{1,2}})", *_SET),
-    command(
+    Command("read-reset", "Read reset status", rf"\${AT}(?P<code>5)", f"!{AT}(?P<status>[01])"),
+    Command("set-mask", "Enable channels", rf"\${AT}(?P<code>5){_byte('mask')}", _DONE),
+    Command("read-io", "Read digital I/O", f"@{AT}", f">(?P<data>{HEX}+)"),
+    Command("set-outputs", "Set outputs", f"@{AT}(?P<outputs>{HEX}|(?:{HEX}{{2}}){{1,2}})", *_SET),
+    Command(
         "read-status",
         "Read module status",
         f"~{AT}(?P<code>0)",
         f"!{AT}{_byte('status')}(?P<leads>.{{6}})?",
     ),
-    command("reset-status", "Clear tripped watchdog", f"~{AT}(?P<code>1)", _DONE),
-    command("read-power-on", "Read power-on value", f"~{AT}(?P<code>4P)", f"!{AT}(?P<data>.+)"),
-    command("read-safe", "Read safe value", f"~{AT}(?P<code>4S)", f"!{AT}(?P<data>.+)"),
-    command("store-power-on", "Store power-on value", f"~{AT}(?P<code>5P)", _DONE),
-    command("store-safe", "Store safe value", f"~{AT}(?P<code>5S)", _DONE),
+    Command("reset-status", "Clear tripped watchdog", f"~{AT}(?P<code>1)", _DONE),
+    Command("read-power-on", "Read power-on value", f"~{AT}(?P<code>4P)", f"!{AT}(?P<data>.+)"),
+    Command("read-safe", "Read safe value", f"~{AT}(?P<code>4S)", f"!{AT}(?P<data>.+)"),
+    Command("store-power-on", "Store power-on value", f"~{AT}(?P<code>5P)", _DONE),
+    Command("store-safe", "Store safe value", f"~{AT}(?P<code>5S)", _DONE),
 )
-UNKNOWN = command(
+UNKNOWN = Command(
     "unknown", "Command", f"[#$%@~]{AT}(?P<body>.*)", f"!{AT}(?P<data>.*)", "[!>](?P<data>.*)"
 )
 REFUSAL = re.compile(rf"\?{AT}")
 # What a reply may look like when its request was not heard.
-ORPHAN = command(
+ORPHAN = Command(
     "reply", "Reply", "", *_READINGS, ">", rf"!{AT}(?P<data>[0-9A-Z.+\-]*)", REFUSAL.pattern
 )
 

@@ -3,7 +3,8 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, NamedTuple
+from functools import cached_property
+from typing import ClassVar
 
 from dissectors.api import LIKELY, MAYBE, SURE, Cut, Decoded, Dissector, Field, Value
 from dissectors.wording import mark_bad
@@ -23,22 +24,28 @@ _PRINTABLE = re.compile(rb"[ -~]{0,%d}" % MAX_LINE)
 _UNTIL_NEXT_COMMAND = re.compile(rb".[^#$%%~&'\"\x00-\x1f\x7f-\xff]{0,%d}" % MAX_LINE, re.DOTALL)
 
 
-class Command(NamedTuple):
-    """A command and its replies, as patterns whose named groups become fields."""
+class Command:
+    """A command and its replies, as patterns whose named groups become fields.
 
-    name: str
-    title: str
-    pattern: re.Pattern[str]
-    replies: tuple[re.Pattern[str], ...]
+    They are compiled when first needed, which on a pure Modbus bus is never.
+    """
+
+    def __init__(self, name: str, title: str, pattern: str, *replies: str) -> None:
+        self.name, self.title, self._pattern, self._replies = name, title, pattern, replies
+
+    @cached_property
+    def pattern(self) -> re.Pattern[str]:
+        """Return the pattern of the command."""
+        return re.compile(self._pattern)
+
+    @cached_property
+    def replies(self) -> tuple[re.Pattern[str], ...]:
+        """Return the patterns of its replies."""
+        return tuple(map(re.compile, self._replies))
 
     def match_reply(self, text: str) -> re.Match[str] | None:
         """Match a reply, given without its checksum."""
         return next(filter(None, (pattern.fullmatch(text) for pattern in self.replies)), None)
-
-
-def command(name: str, title: str, pattern: str, *replies: str) -> Command:
-    """Compile a command."""
-    return Command(name, title, re.compile(pattern), tuple(map(re.compile, replies)))
 
 
 def find_command(commands: Sequence[Command], text: str) -> tuple[Command, re.Match[str]] | None:

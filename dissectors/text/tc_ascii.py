@@ -14,7 +14,6 @@ from dissectors.text.lines import (
     NUMBER,
     Command,
     byte_sum,
-    command,
     find_command,
     groups_of,
     switches,
@@ -31,23 +30,23 @@ _REFUSAL = re.compile(rf"\?{_AT}")
 _ENDS_IN_CHECKSUM = re.compile(r".{3,}[@-O]{2}", re.DOTALL)
 
 COMMANDS = (
-    command("read-value", "Read measured value", f"#{_AT}(?P<channel>[01][0-9])?", _MEASURED),
-    command("read-analog", "Read analog output", f"#{_AT}(?P<code>0001)", f"={_VALUE}"),
-    command("read-inputs", "Read switch inputs", f"#{_AT}(?P<code>0002)", "=@(?P<inputs>[@-O])"),
-    command("read-switches", "Read alarm outputs", f"#{_AT}(?P<code>0003)", _SWITCHES),
-    command("read-symbol", "Read parameter symbol", f"'{_AT}{_PARAMETER}'?", "! ?(?P<symbol>.+)"),
-    command("read-parameter", "Read parameter", rf"\${_AT}{_PARAMETER}", f"! ?{_VALUE}"),
-    command("set-parameter", "Set parameter", f"%{_AT}{_PARAMETER}{_VALUE}", f"! ?{_AT}"),
-    command("set-analog", "Set analog output", f"&{_AT}{_VALUE}", f">{_AT}"),
-    command(
+    Command("read-value", "Read measured value", f"#{_AT}(?P<channel>[01][0-9])?", _MEASURED),
+    Command("read-analog", "Read analog output", f"#{_AT}(?P<code>0001)", f"={_VALUE}"),
+    Command("read-inputs", "Read switch inputs", f"#{_AT}(?P<code>0002)", "=@(?P<inputs>[@-O])"),
+    Command("read-switches", "Read alarm outputs", f"#{_AT}(?P<code>0003)", _SWITCHES),
+    Command("read-symbol", "Read parameter symbol", f"'{_AT}{_PARAMETER}'?", "! ?(?P<symbol>.+)"),
+    Command("read-parameter", "Read parameter", rf"\${_AT}{_PARAMETER}", f"! ?{_VALUE}"),
+    Command("set-parameter", "Set parameter", f"%{_AT}{_PARAMETER}{_VALUE}", f"! ?{_AT}"),
+    Command("set-analog", "Set analog output", f"&{_AT}{_VALUE}", f">{_AT}"),
+    Command(
         "set-switches", "Set alarm outputs", f"&{_AT}(?P<code>@@)@(?P<alarms>[@-O])", f">{_AT}"
     ),
-    command("set-switch", "Set one output", f"&{_AT}@(?P<output>[A-O])@(?P<state>[@A])", f">{_AT}"),
+    Command("set-switch", "Set one output", f"&{_AT}@(?P<output>[A-O])@(?P<state>[@A])", f">{_AT}"),
 )
-UNKNOWN = command("unknown", "Command", f"[#$%&'\"]{_AT}(?P<body>.*)", "[=!>](?P<data>.*)")
+UNKNOWN = Command("unknown", "Command", f"[#$%&'\"]{_AT}(?P<body>.*)", "[=!>](?P<data>.*)")
 _UNCHECKED = "(?P<checksum>[@-O]{2})?"
 # What a reply may look like when its request was not heard.
-ORPHAN = command(
+ORPHAN = Command(
     "reply",
     "Reply",
     "",

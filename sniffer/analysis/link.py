@@ -37,8 +37,6 @@ class Link:
         self.dissectors = protocols.instances()
         self.by_first_byte = protocols.by_first_byte
         self.requests = OpenRequests(separate_sides)
-        self.awaited: dict[int, Decoded] = {}
-        """The newest open request, as each protocol that it may belong to reads it."""
         self.seen: set[int] = set()
         self.last_protocol = -1
         self.last_frame: Frame | None = None
@@ -50,44 +48,64 @@ class Link:
         self.channels, self._buses = channels, buses
         self._separate_sides, self._through_server = separate_sides, through_server
         self._repeats, self._noise = Repeats(), NoiseNames()
-        self._request_side: int | None = None
+        self._last_end: float | None = None
+        self._rivals: dict[int, Decoded] = {}
+        """The newest request, as the other protocols that spell it alike read it."""
 
     def accept(
-        self, index: int, raw: bytes, timing: Timing, rivals: Sequence[int], is_sure: bool
+        self,
+        index: int,
+        raw: bytes,
+        timing: Timing,
+        rivals: Sequence[int] = (),
+        is_sure: bool = True,
     ) -> None:
         """Take a frame of protocol `index`. `rivals` would have cut the same bytes."""
         if rivals:
             index, *rivals = self._ranked(raw, (index, *rivals))
+        if self._rivals or self.held:
+            self._settle(index, raw)
         dissector, requests = self.dissectors[index], self.requests
         _, start, _, resolution, side = timing
-        if len(self.awaited) > 1:
-            self._settle(index, raw)
-        if self.held:
-            self.release()
-
         latest, repeat, request = requests.latest, None, None
         if latest is not None and raw == latest.raw:
             repeat = self._judge_repeat(index, latest, timing)
         if repeat is None or repeat == "reply":
             request = requests.find(dissector, raw, start, side, resolution or 0.0)
         frame = self._place(dissector.decode(raw, request), dissector.name, timing)
-        if frame.check == "ok" or (frame.check == "none" and (is_sure or not self.seen)):
-            self.seen.add(index)
-            self.last_protocol = index
+        if index != self.last_protocol:
+            self._note_protocol(index, frame, is_sure)
 
         if repeat == "echo":
             frame.echo, frame.values = True, ()
             frame.summary = f"Echo; {frame.summary}"
             frame.notes += ("an echo: the request came straight back",)
-        elif frame.direction == "response":
-            if request is not None:
-                self._pair(frame, request, side)
+        elif request is not None and frame.direction == "response":
+            frame.paired = request
+            if start is not None and request.end is not None:
+                frame.latency = _seconds(start - request.end)
+            if frame.interim:
+                requests.acknowledge(request)
+            elif requests.close(frame, request):
+                frame.notes += ("late: the master had already sent another request",)
+            elif request.retry or self._repeats.echo_streak:
+                self._repeats.answered(request)
         elif frame.direction == "request" and not frame.interim:
-            if frame.unsure and self._separate_sides and requests.master not in (None, side):
-                frame.direction = "response"
+            if repeat or rivals or frame.unsure or frame.check == "bad":
+                self._open_doubtful(frame, index, rivals, is_retry=repeat is not None)
             else:
-                self._open(frame, index, side, rivals, is_retry=repeat is not None)
-        self._deliver(frame, side)
+                requests.add(frame, dissector.pipelined)
+        if self.held or self.next_note:
+            self._deliver(frame)
+        else:
+            self.sink(frame)
+
+    def awaited(self, index: int) -> Decoded | None:
+        """Return the newest open request, if it is or may be of this protocol."""
+        latest = self.requests.latest
+        if latest is not None and latest.protocol == self.dissectors[index].name:
+            return latest
+        return self._rivals.get(index)
 
     def accept_noise(self, raw: bytes, timing: Timing) -> None:
         """Take bytes that fit no protocol."""
@@ -97,7 +115,9 @@ class Link:
             self.has_strays = True
         else:
             self.has_noise = True
-        self._deliver(self._place(noise, NOISE, timing), timing[4])
+        frame = self._place(noise, NOISE, timing)
+        frame.bus = self._buses[1 - (self.requests.master or 0)]
+        self._deliver(frame)
 
     def release(self) -> None:
         """Let go of a request that was waiting for its reply to name its protocol."""
@@ -106,61 +126,51 @@ class Link:
             self.sink(frame)
 
     def _place(self, decoded: Decoded, protocol: str, timing: Timing) -> Frame:
-        time, start, end, resolution, side = timing
-        previous, gap = self.last_frame, None
-        if previous is not None and start is not None and previous.end is not None:
-            gap = _seconds(start - previous.end)
-        channel = self.channels[side or 0]
-        place = protocol, channel, "", self.id, time, start, end, resolution, gap
-        frame = self.last_frame = Frame(*astuple(decoded) + place)
+        _, start, end, _, side = timing
+        gap = None if start is None or self._last_end is None else _seconds(start - self._last_end)
+        self._last_end, sender = end, side or 0
+        # A request goes to its device, and anything else is taken to come from it.
+        bus = self._buses[1 - sender if decoded.direction == "request" else sender]
+        place = protocol, self.channels[sender], bus, self.id
+        frame = self.last_frame = Frame(*astuple(decoded) + place + timing)
+        frame.gap = gap
         return frame
 
-    def _deliver(self, frame: Frame, side: int | None) -> None:
-        if frame.direction is None:
-            frame.bus = self._buses[1 - (self.requests.master or 0)]
-        else:
-            frame.bus = self._buses[(side or 0) ^ (frame.direction == "request")]
+    def _note_protocol(self, index: int, frame: Frame, is_sure: bool) -> None:
+        if frame.check == "ok" or (frame.check == "none" and (is_sure or not self.seen)):
+            self.seen.add(index)
+            self.last_protocol = index
+
+    def _deliver(self, frame: Frame) -> None:
         if self.next_note:
             frame.notes += (self.next_note,)
             self.next_note = None
-        if self.held or (len(self.awaited) > 1 and frame is self.requests.latest):
+        if not self.held:
+            self.sink(frame)
+        elif self.held[-1] is not frame:
             self.held.append(frame)
             if len(self.held) > MAX_HELD:
                 self.release()
-        else:
-            self.sink(frame)
 
-    def _open(
-        self, frame: Frame, index: int, side: int | None, rivals: Sequence[int], is_retry: bool
+    def _open_doubtful(
+        self, frame: Frame, index: int, rivals: Sequence[int], is_retry: bool
     ) -> None:
+        if frame.unsure and self._separate_sides and self.requests.master not in (None, frame.side):
+            frame.direction, frame.bus = "response", self._buses[frame.side or 0]
+            return
         if is_retry and frame.expects == "reply":
             frame.retry = True
             doubt = "" if frame.time is not None else "an echo, or "
             frame.notes += (f"the same request again: {doubt}a retry after no reply",)
         if frame.check == "bad" and frame.expects == "reply":
             frame.expects = "maybe"
-        self.requests.add(frame, side, self.dissectors[index].pipelined)
-        self._request_side = side
-        self.awaited = {index: frame}
-        for rival in rivals:
-            self.awaited[rival] = self.dissectors[rival].decode(frame.raw, None)
-
-    def _pair(self, reply: Frame, request: Frame, side: int | None) -> None:
-        reply.paired = request
-        if reply.start is not None and request.end is not None:
-            reply.latency = _seconds(reply.start - request.end)
-        if reply.interim:
-            self.requests.acknowledge(request)
-            return
-        if self.requests.close(reply, request, side):
-            reply.notes += ("late: the master had already sent another request",)
-        if self.requests.latest is None:
-            self.awaited = {}
-        self._repeats.answered(request)
+        self.requests.add(frame, self.dissectors[index].pipelined)
+        self._rivals = {rival: self.dissectors[rival].decode(frame.raw, None) for rival in rivals}
+        self.held = [frame] if rivals else []
 
     def _judge_repeat(self, index: int, latest: Frame, timing: Timing) -> str:
         _, start, _, resolution, side = timing
-        differs = side != self._request_side
+        differs = side != latest.side
         other_side = differs if differs or self._separate_sides else None
         may_answer = bool(self.dissectors[index].answers(latest.raw, latest))
         return self._repeats.judge(latest, may_answer, other_side, start, resolution or 0.0)
@@ -177,14 +187,13 @@ class Link:
 
     def _settle(self, index: int, raw: bytes) -> None:
         """If a rival protocol's frame answers the open request, the request was the rival's."""
-        request, rival = self.requests.latest, self.awaited.get(index)
-        if request is None or rival is None or rival is request:
-            return
-        if self.dissectors[index].answers(raw, rival):
+        request, rival = self.requests.latest, self._rivals.get(index)
+        if request is not None and rival is not None and self.dissectors[index].answers(raw, rival):
             for name in Decoded.__struct_fields__:
                 setattr(request, name, getattr(rival, name))
             request.protocol = self.dissectors[index].name
-            self.awaited = {index: request}
+        self._rivals = {}
+        self.release()
 
 
 def _seconds(interval: float) -> float:

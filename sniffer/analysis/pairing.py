@@ -1,7 +1,6 @@
 """The open requests of one link, and the choice of the one that a frame answers."""
 
-from collections import deque
-from itertools import chain
+from collections.abc import Sequence
 
 from dissectors.api import Dissector
 from sniffer.frame import Frame
@@ -23,26 +22,28 @@ class OpenRequests:
         """The newest request, while it is open."""
         self.master: int | None = None
         self.slowest = 0.0
-        self._waiting: list[tuple[Frame, int | None]] = []
-        self._overtaken: deque[tuple[Frame, int | None]] = deque(maxlen=MAX_OVERTAKEN)
+        self._earlier: list[Frame] = []
+        self._overtaken: list[Frame] = []
         self._acknowledged: Frame | None = None
         self._separate_sides = separate_sides
         self._marks_differ = False
         self._answered_any = False
 
-    def add(self, request: Frame, side: int | None, pipelined: bool) -> None:
+    def add(self, request: Frame, pipelined: bool) -> None:
         """Open a request, and set aside those that the master has given up on."""
-        if waiting := self._waiting:
-            self._waiting = []
-            for entry in waiting[-MAX_WAITING:]:
-                if self._stays_open(entry[0], request, pipelined):
-                    self._waiting.append(entry)
-                elif entry[0].expects == "reply":
-                    self._overtaken.append(entry)
-        self._waiting.append((request, side))
+        if self.latest is not None or self._earlier:
+            waiting, self._earlier = self._waiting(), []
+            for old in waiting[-MAX_WAITING:]:
+                if self._stays_open(old, request, pipelined):
+                    self._earlier.append(old)
+                elif old.expects == "reply":
+                    self._overtaken = [old, *self._overtaken[: MAX_OVERTAKEN - 1]]
         self.latest = request
         if not request.unsure and request.check != "bad":
-            self.master = side
+            self.master = request.side
+
+    def _waiting(self) -> list[Frame]:
+        return self._earlier if self.latest is None else [*self._earlier, self.latest]
 
     def _stays_open(self, old: Frame, new: Frame, pipelined: bool) -> bool:
         if old is self._acknowledged:
@@ -60,23 +61,28 @@ class OpenRequests:
         self, dissector: Dissector, raw: bytes, start: float | None, side: int | None, slack: float
     ) -> Frame | None:
         """Return the request that a frame answers. `slack` is how coarse the times are."""
-        possible = None
-        candidates = chain(self._waiting, reversed(self._overtaken))
-        for request, asked_from in candidates if self._overtaken else self._waiting:
-            same_side = asked_from == side
+        latest, possible = self.latest, None
+        if self._earlier or self._overtaken:
+            candidates: Sequence[Frame] = self._waiting() + self._overtaken
+        elif latest is None:
+            return None
+        else:
+            candidates = (latest,)
+        for request in candidates:
+            same_side = request.side == side
             if request.protocol != dissector.name or (same_side and self._separate_sides):
                 continue
-            grade = dissector.answers(raw, request) if request.expects != "nothing" else 0
+            grade = request.expects != "nothing" and dissector.answers(raw, request)
             if not grade:
                 continue
             waited = start - request.end if start is not None and request.end is not None else 0
-            if waited > FORGET_AFTER and request is not self.latest:
+            if request is not latest and waited > FORGET_AFTER:
                 continue
-            if self._separate_sides and waited < -slack:
+            if waited < 0 and self._separate_sides and not slack:
                 continue  # held back as incomplete, it is older than this request
             if grade >= 1:
                 return request
-            if possible is None and (request is self.latest or dissector.pipelined):
+            if possible is None and (request is latest or dissector.pipelined):
                 in_time = waited <= max(MIRROR_PATIENCE, 2 * self.slowest) + slack
                 if not same_side or (in_time and not self._marks_differ):
                     possible = request
@@ -86,28 +92,31 @@ class OpenRequests:
         """Keep a request open while the master turns to other devices."""
         self._acknowledged = request
 
-    def close(self, reply: Frame, request: Frame, side: int | None) -> bool:
+    def close(self, reply: Frame, request: Frame) -> bool:
         """Close an answered request, and tell whether the master had moved on from it."""
-        waiting, late = self._waiting, False
-        if len(waiting) == 1 and waiting[0][0] is request:
-            asked_from = waiting.pop()[1]
-        else:
-            late = all(entry[0] is not request for entry in waiting)
-            entries = self._overtaken if late else waiting
-            index = next(i for i, entry in enumerate(entries) if entry[0] is request)
-            asked_from = entries[index][1]
-            del entries[index]
+        self.master = request.side
+        if not request.unsure:
+            self._marks_differ = request.side != reply.side
         if request is self.latest:
             self.latest = None
-        if not late:
-            self._answered_any = True
-            if reply.latency is not None and reply.latency > self.slowest:
-                self.slowest = reply.latency
-            if self._overtaken and not self._separate_sides:
-                # A device answers in order, so what it skipped is not coming.
-                kept = [e for e in self._overtaken if e[0].address != request.address]
-                self._overtaken = deque(kept, maxlen=MAX_OVERTAKEN)
-        self.master = asked_from
-        if not request.unsure:
-            self._marks_differ = asked_from != side
-        return late
+        elif any(request is other for other in self._earlier):
+            self._earlier = [other for other in self._earlier if other is not request]
+        else:
+            self._overtaken = [other for other in self._overtaken if other is not request]
+            return True
+        self._answered_any = True
+        if reply.latency is not None and reply.latency > self.slowest:
+            self.slowest = reply.latency
+        if self._overtaken:
+            self._forget_skipped(request)
+        return False
+
+    def _forget_skipped(self, answered: Frame) -> None:
+        """On one wire a device answers in order, so what it skipped is not coming."""
+        now = answered.time or 0
+        self._overtaken = [
+            old
+            for old in self._overtaken
+            if (self._separate_sides or old.address != answered.address)
+            and now - (old.time or now) < FORGET_AFTER
+        ]

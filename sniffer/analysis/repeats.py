@@ -15,7 +15,7 @@ class Repeats:
     """Judges the repeats of one link by their timing, their sender and the link's history."""
 
     def __init__(self) -> None:
-        self._echo_streak = 0
+        self.echo_streak = 0
         self._run: tuple[bytes, float, float] = (b"", 0.0, 0.0)
         self._echoed: Frame | None = None
 
@@ -33,7 +33,7 @@ class Repeats:
             pause = start - request.end
             if request.start == request.end:
                 pause -= len(request.raw) * ASSUMED_CHARACTER_TIME
-        known_to_echo = self._echo_streak >= ECHOES_TO_TRUST
+        known_to_echo = self.echo_streak >= ECHOES_TO_TRUST
         at_once = pause is not None and pause < resolution + ECHO_DELAY
         if self._echoed is request:
             is_echo = False
@@ -47,7 +47,7 @@ class Repeats:
             is_echo = at_once or (pause is None and known_to_echo and not request.retry)
         if is_echo:
             self._echoed = request
-            self._echo_streak += 0 if may_answer else ECHOES_TO_TRUST
+            self.echo_streak += 0 if may_answer else ECHOES_TO_TRUST
             return "echo"
         if may_answer and (other_side or not self._keeps_a_beat(request, start, resolution)):
             return "reply"
@@ -68,6 +68,6 @@ class Repeats:
     def answered(self, request: Frame) -> None:
         """Learn from an exchange whether the link echoes."""
         if request.retry and request.start is None:
-            self._echo_streak += 1
+            self.echo_streak += 1
         elif request is not self._echoed and not request.unsure:
-            self._echo_streak = 0
+            self.echo_streak = 0

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that starting is quick."""
 
+import gc
 import sys
 
 import click
@@ -71,6 +72,7 @@ def bustap() -> None:
 
 def main() -> None:
     """Run the command line, and exit with its status."""
+    gc.set_threshold(20_000)  # frames hold no cycles, so the collector need not look so often
     console.prepare()
     try:
         status = bustap.main(prog_name="bustap", standalone_mode=False)

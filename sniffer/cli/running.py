@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from time import monotonic
 
-from sniffer.capture import Capture, Options, tune_interpreter
+from sniffer.capture import Capture, Options, favour_threads
 from sniffer.cli import console
 from sniffer.frame import Frame
 from sniffer.sources.base import Source
@@ -17,7 +17,8 @@ PROGRESS_AFTER = 0.7
 def running(options: Options, extra: Sequence[Source] = ()) -> Iterator[Capture]:
     """Open a capture that Ctrl-C ends cleanly."""
     with Capture(options, console.say, extra) as capture, console.stopping_on_signals(capture.stop):
-        tune_interpreter(has_threads=capture.is_live)
+        if capture.is_live:
+            favour_threads()
         yield capture
 
 

@@ -20,6 +20,7 @@ _ETHER_NAMES = {0x0806: "ARP", 0x88CC: "LLDP", 0x8892: "PROFINET", 0x88A4: "Ethe
 _IP_NAMES = {1: "ICMP", 2: "IGMP", 58: "ICMPv6"}
 _IPV6_OPTIONS = (0, 43, 60)
 _IPV6_FRAGMENT = 44
+_PLAIN = Struct(">12x3sxHxxHxBxx12sIIBB").unpack_from
 _IPV4 = Struct(">BxHHHxBxx8s").unpack_from
 _TCP = Struct(">4sIIBB").unpack_from
 
@@ -61,13 +62,23 @@ def _host(address: bytes) -> str:
 
 def unwrap(link_type: int, data: bytes, fragments: Fragments | None) -> Segment | str:
     """Return a packet's TCP or UDP segment, or the name of what it holds instead."""
-    if link_type == ETHERNET and data[12:14] == b"\x08\x00":
-        at = 14
-    else:
-        found = _find_ip(link_type, data)
-        if isinstance(found, str):
-            return found
-        data, at = found, 0
+    if link_type == ETHERNET and len(data) >= 54:
+        # Nearly every packet: IPv4 without options or fragments, TCP, captured whole.
+        start, length, fragment, protocol, flow, sequence, acknowledged, words, flags = _PLAIN(data)
+        if (
+            start == b"\x08\x00\x45"
+            and protocol == TCP
+            and not fragment & 0x3FFF
+            and 0 < length <= len(data) - 14
+        ):
+            payload = data[34 + (words >> 4 << 2) : 14 + length]
+            return flow, TCP, sequence, acknowledged, flags, payload, 0
+    found = _find_ip(link_type, data)
+    return found if isinstance(found, str) else _unwrap_ip(found, fragments)
+
+
+def _unwrap_ip(data: bytes, fragments: Fragments | None) -> Segment | str:
+    at = 0
     if len(data) < at + 20:
         return "packets cut short"
     first, length, ident, fragment, protocol, addresses = _IPV4(data, at)

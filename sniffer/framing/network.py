@@ -38,17 +38,21 @@ class Network:
         """Take packets. With `hold_back`, the last few wait so as to have some to look ahead to."""
         queue = self._queue = [*self._queue, *packets]
         stop = max(len(queue) - LOOKAHEAD, 0) if hold_back else len(queue)
-        fragments = self._fragments
+        fragments, directions = self._fragments, self._directions[TCP]
         for index in range(stop):
             packet = queue[index]
             if packet is None:
                 continue  # already taken out of turn
-            segment = unwrap(packet[1], packet[2], fragments)
+            time, link_type, data = packet
+            segment = unwrap(link_type, data, fragments)
             if isinstance(segment, str):
                 self.around.count_foreign(segment)
-            else:
+                continue
+            self._count += 1
+            direction = directions.get(segment[0])
+            if direction is None or not direction.takes_in_stride(segment, time, self._count):
                 self._next = index + 1
-                self._take(segment, packet[0])
+                self._take(segment, time)
         del queue[:stop]
 
     def pause(self, final: bool) -> None:
@@ -80,7 +84,7 @@ class Network:
                 self.around.count_foreign("TCP without data" if protocol == TCP else "empty UDP")
                 return
             direction = self._open(flow, protocol, saw_start=False)
-        self._count += 1
+        direction.acknowledged = acknowledged if payload else direction.acknowledged
         direction.connection.last_used, direction.heard = self._count, True
         if protocol != TCP:
             if payload:

@@ -75,6 +75,14 @@ class StreamFramer:
             self.peer.pause()
         at = self._at
         if at == len(self._data):
+            if self.clock is None or time is None:
+                # All the frames of this read share one timing, and most reads leave nothing over.
+                done = self._cut_certain(data, 0, (time, time, time, None, side))
+                if done:
+                    self.joined_late = False
+                if done == len(data):
+                    return
+                data = data[done:]
             self._data, self._base, self._at, self._scan = data, self._base + at, 0, 0
             self._reads.clear()
             if self._marks:
@@ -113,16 +121,11 @@ class StreamFramer:
             self._marks.popleft()
 
     def _advance(self, more: _More) -> None:
-        data, link = self._data, self.link
-        size, dissectors, by_first_byte = len(data), link.dissectors, link.by_first_byte
+        size = len(self._data)
         while (scan := self._scan) < size:
             is_due = scan == self._at
-            index = link.last_protocol
-            if is_due and index in by_first_byte[data[scan]]:
-                cuts = dissectors[index].cuts(data, scan, link.awaited.get(index))
-                if len(cuts) == 1 and cuts[0][1] >= CERTAIN and scan + cuts[0][0] <= size:
-                    self._cut(scan + cuts[0][0], index)
-                    continue
+            if is_due and self._cut_run():
+                continue
             if pieces := self._probe(scan):
                 best, under_way = _best_of(pieces, size)
                 if under_way is not None and _must_wait(best, under_way, more, is_due):
@@ -144,11 +147,41 @@ class StreamFramer:
         if more is not _More.COMING and self._at < size:
             self._flush(more)
 
+    def _cut_run(self) -> bool:
+        """Cut the frames ahead that the last protocol is certain of, if there are any."""
+        start, reads = self._at, self._reads
+        _, time, side = reads[-1]
+        is_in_last_read = len(reads) == 1 or reads[-2][0] <= self._base + start
+        shared = (None, None, None, None, side) if time is None and is_in_last_read else None
+        end = self._cut_certain(self._data, start, shared)
+        self._at = self._scan = end
+        return end > start
+
+    def _cut_certain(self, data: bytes, at: int, shared: Timing | None) -> int:
+        link, size = self.link, len(data)
+        index = link.last_protocol
+        if index < 0:
+            return at
+        dissector, requests = link.dissectors[index], link.requests
+        while at < size and (not dissector.first_bytes or data[at] in dissector.first_bytes):
+            request = requests.latest
+            if request is not None and request.protocol != dissector.name:
+                break
+            cuts = dissector.cuts(data, at, request)
+            if len(cuts) != 1:
+                break
+            length, evidence = cuts[0]
+            if evidence < CERTAIN or (end := at + length) > size:
+                break
+            link.accept(index, data[at:end], shared or self._timing(end, True))
+            at, self._follows_frame = end, True
+        return at
+
     def _probe(self, at: int) -> list[Piece]:
         data, link = self._data, self.link
         pieces = []
         for index in link.by_first_byte[data[at]]:
-            for size, evidence in link.dissectors[index].cuts(data, at, link.awaited.get(index)):
+            for size, evidence in link.dissectors[index].cuts(data, at, link.awaited(index)):
                 pieces.append(Piece(at, at + size, index, evidence))
         if len(pieces) > 1:
             pieces.sort(key=lambda piece: piece.protocol != link.last_protocol)  # it wins ties
@@ -207,7 +240,7 @@ class StreamFramer:
 
             def propose(at: int, stops: Sequence[int]) -> Iterator[Piece]:
                 for index in link.by_first_byte[data[at]]:
-                    request = link.awaited.get(index)
+                    request = link.awaited(index)
                     for size, bits in link.dissectors[index].guesses(data, at, stops, request):
                         yield Piece(at, at + size, index, bits + bonus[index])
 

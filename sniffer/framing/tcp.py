@@ -1,6 +1,7 @@
 """Puts one direction of a TCP connection back in order."""
 
 from sniffer.framing.connection import Connection
+from sniffer.framing.headers import FIN, RST, SYN, TCP, Segment
 
 MAX_BUFFERED = 256 * 1024
 MAX_SEGMENTS = 1024
@@ -21,6 +22,7 @@ class Direction:
 
     __slots__ = (
         "_last_time",
+        "acknowledged",
         "buffered",
         "connection",
         "early",
@@ -39,9 +41,25 @@ class Direction:
         self.next: int | None = None
         self.finished = self.heard = False
         self.early: dict[int, tuple[bytes, int, float | None]] = {}
-        self.buffered = 0
+        self.buffered = self.acknowledged = 0
         self.hole_since: float | None = None
         self._last_time: float | None = None
+
+    def takes_in_stride(self, segment: Segment, time: float | None, serial: int) -> bool:
+        """Pass on a segment of ours that is simply the next, or say that it needs more thought."""
+        _, protocol, sequence, acknowledged, flags, payload, missing = segment
+        connection, peer = self.connection, self.peer
+        if sequence != self.next or protocol != TCP or flags & (FIN | SYN | RST) or missing:
+            return False
+        if not connection.is_ours or connection.framers is None or self.early or peer.early:
+            return False
+        if payload:
+            if acknowledged != peer.next and acknowledged != self.acknowledged:
+                return False
+            self.next, self._last_time = (sequence + len(payload)) & 0xFFFFFFFF, time
+            connection.last_used = serial
+            connection.framers[self.side].feed(payload, time, self.side)
+        return True
 
     def accept(self, sequence: int, payload: bytes, missing: int, time: float | None) -> None:
         """Take a segment, of which the capture cut off `missing` bytes."""

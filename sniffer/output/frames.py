@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import msgspec
 
@@ -16,6 +17,9 @@ from sniffer.times import interval
 
 _NOT_ASCII = re.compile("[^\x00-\x7e]")
 _ENCODER = msgspec.json.Encoder()
+_VISIBLE = bytes(range(0x20, 0x7F))
+_TIMED = "%6d %11.6f %s %s"
+_ColumnKey = tuple[str, str, str | None, int | None, str]
 CSV_COLUMNS = (
     "n,time,channel,protocol,direction,address,function,check,raw,request,latency,gap,resolution,"
     "summary,fields,values,notes"
@@ -81,45 +85,55 @@ def value_json_lines(frames: Iterable[Frame]) -> str:
     )
 
 
+@lru_cache(maxsize=8192)
+def _latency(seconds: float, resolution: float | None) -> str:
+    return f"  [{interval(seconds, resolution)}]"
+
+
 class TextLines:
     """A line a frame, with times from the first frame. `tree` adds the fields and the bytes."""
 
     def __init__(self, tree: Protocols | None, shows_channel: Callable[[], bool]) -> None:
         self.origin: float | None = None
         self._tree, self._shows_channel = tree, shows_channel
-        self._columns: dict[tuple[str, str | None, int | None, str], str] = {}
+        self._columns: dict[_ColumnKey, str] = {}
 
     def __call__(self, frames: Iterable[Frame]) -> str:
         lines, cached, shows_channel = [], self._columns, self._shows_channel()
         for frame in frames:
-            key = frame.protocol, frame.direction, frame.address, frame.check
+            # A connection goes by its server.
+            is_connection = frame.resolution is None and frame.bus != frame.channel
+            place = frame.bus if is_connection else frame.channel if shows_channel else ""
+            key = place, frame.protocol, frame.direction, frame.address, frame.check
             columns = cached.get(key) or self._middle_columns(key)
-            time = " " * 11
-            if frame.time is not None:
+            time, latency = frame.time, frame.latency
+            if time is None:
+                line = f"{frame.n:6d}             {columns} {frame.summary}"
+            else:
                 if self.origin is None:
-                    self.origin = frame.time
-                time = f"{frame.time - self.origin:11.6f}"
-            if frame.resolution is None and frame.bus != frame.channel:
-                time = f"{time} {frame.bus}"  # a connection goes by its server
-            elif shows_channel:
-                time = f"{time} {frame.channel}"
-            line = f"{frame.n:6d} {time} {columns} {frame.summary}"
-            if frame.latency is not None:
-                line = f"{line}  [{interval(frame.latency, frame.resolution)}]"
+                    self.origin = time
+                line = _TIMED % (frame.n, time - self.origin, columns, frame.summary)
+                if latency is not None:
+                    line += _latency(latency, frame.resolution)
             if frame.notes and self._tree is None:
                 line += "".join(f"  ({note})" for note in frame.notes if note not in frame.summary)
-            lines.append(line if line.isprintable() else printable(line))
+            lines.append(line)
             if self._tree is not None:
                 lines += _indented(field_tree(frame, self._tree), 1)
-                lines.append(f"    Bytes: {frame.raw.hex(' ').upper()}\n")
+                lines += (f"    Bytes: {frame.raw.hex(' ').upper()}", "")
         lines.append("")
-        return "\n".join(lines)
+        text = "\n".join(lines)
+        is_plain = text.isascii() and len(text.encode().translate(None, _VISIBLE)) < len(lines)
+        return text if is_plain else "\n".join(map(printable, lines))
 
-    def _middle_columns(self, key: tuple[str, str | None, int | None, str]) -> str:
-        protocol, direction, address, check = key
+    def _middle_columns(self, key: _ColumnKey) -> str:
+        place, protocol, direction, address, check = key
         verdict = {"ok": "ok", "bad": "BAD", "none": ""}[check]
         number = "" if address is None else address
-        text = f"{protocol:<12} {direction or '':<8} {number:>3} {verdict:<3}"
+        text = (
+            f"{place} " * bool(place)
+            + f"{protocol:<12} {direction or '':<8} {number:>3} {verdict:<3}"
+        )
         if len(self._columns) < 4096:
             self._columns[key] = text
         return text

@@ -74,6 +74,17 @@ class Devices:
         profile = self._by_protocol.get(frame.protocol)
         return None if profile is None else self._reader(profile)
 
+    def apply_to_all(self, frames: list[Frame]) -> None:
+        """Apply profiles, passing quickly over plain register traffic that has none."""
+        is_idle = not self._assigned and not self._recognised
+        for frame in frames:
+            if is_idle and frame.blocks and not frame.values:
+                block = frame.blocks[0]
+                if frame.paired is None or block.start > self._name_registers[1]:
+                    continue
+            self.apply(frame)
+            is_idle = is_idle and not self._recognised
+
     def apply(self, frame: Frame) -> None:
         """Name a frame's readings. Damaged bytes give none, and nor does a write's reply."""
         request = frame.paired

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from sniffer.capture import Options, tune_interpreter
+from sniffer.capture import Options, favour_threads
 from sniffer.errors import InputError
 from sniffer.tui.app import BustapApp
 from sniffer.tui.session import Session
@@ -18,7 +18,7 @@ def launch(options: Options, is_demo: bool = False) -> int:
     session = Session(options, is_demo) if options.has_source or is_demo else None
     app = BustapApp(options, session)
     try:
-        tune_interpreter(has_threads=True)
+        favour_threads()
         gc.freeze()  # the toolkit's many objects would make each full collection a visible stall
         for name in ("SIGTERM", "SIGHUP"):
             if number := getattr(signal, name, None):

@@ -131,6 +131,16 @@ class _Parser:
                 raise _Damaged(f"a block claims {length:,} bytes")
             if at + length > size:
                 return at, length
+            if kind == pcap.PACKET and length >= 32:
+                number, high, low, captured = unpack_from(self._order + "4I", data, at + 8)
+                interface = self.interfaces[number] if number < len(self.interfaces) else None
+                if interface is not None and interface.serial is None and captured <= length - 32:
+                    time = (high << 32 | low) / interface.ticks + interface.offset
+                    self.packets.append(
+                        (time, interface.link_type, data[at + 28 : at + 28 + captured])
+                    )
+                    at += length
+                    continue
             try:
                 self._block(kind, data[at + 8 : at + length - 4])
             except (ShortData, IndexError):

@@ -1,0 +1,1 @@
+"""Measures bustap beside its peers. See docs/performance.md."""
