@@ -10,7 +10,7 @@ MAX_COUNT = 125
 _RANGE = Struct(">xHH").unpack_from
 _WORDS = [Struct(f">xx{count}H").unpack_from for count in range(MAX_COUNT + 1)]
 _LISTS = [
-    ", ".join(["%d"] * min(count, SHOWN_VALUES) + ["..."] * (count > SHOWN_VALUES))
+    ": " + ", ".join(["%d"] * min(count, SHOWN_VALUES) + ["..."] * (count > SHOWN_VALUES))
     for count in range(MAX_COUNT + 1)
 ]
 _TIMES = [f" x{count}" * (count > 1) for count in range(MAX_COUNT + 1)]
@@ -46,14 +46,15 @@ def request(raw: bytes, address: int, pdu: bytes, check: Check) -> Decoded | Non
 
 def reply(raw: bytes, address: int, pdu: bytes, asked: Decoded, check: Check) -> Decoded | None:
     """Decode the reply to a sound read, or return None if it is not just what was asked for."""
-    if asked.check == "bad" or not asked.blocks or asked.function != pdu[0]:
+    code, blocks = pdu[0], asked.blocks
+    if not blocks or asked.function != code or asked.check == "bad":
         return None
-    block = asked.blocks[0]
+    block = blocks[0]
     start, count = block.start, block.count
-    if not 0 < count <= MAX_COUNT or len(pdu) - 2 != 2 * count or pdu[1] != 2 * count:
+    if not 0 < count <= MAX_COUNT or not len(pdu) - 2 == 2 * count == pdu[1]:
         return None
     words = _WORDS[count](pdu)
-    summary = f"{asked.summary}: {_LISTS[count] % words[:SHOWN_VALUES]}"
-    fields = {"start": start, "count": count, "registers": list(words)}
+    summary = asked.summary + _LISTS[count] % words[:SHOWN_VALUES]
+    fields = {"start": start, "count": count, "registers": [*words]}
     blocks = (Block(block.table, start, count, pdu[2:]),)
-    return Decoded(raw, summary, "response", address, pdu[0], check, fields, blocks)
+    return Decoded(raw, summary, "response", address, code, check, fields, blocks)

@@ -1,7 +1,6 @@
 """Modbus TCP: the MBAP header, then a PDU. It also turns up on serial lines."""
 
 from collections.abc import Iterator, Sequence
-from struct import Struct
 from typing import Literal
 
 from dissectors.api import CERTAIN, LIKELY, SURE, Cut, Decoded, Dissector, Field, FieldSpec
@@ -11,7 +10,7 @@ from dissectors.wording import mark_bad
 
 HEADER = 7
 PREFIX = 6  # the bytes that the length does not count
-_MBAP = Struct(">HHHB")
+MAX_FAMILIAR = 128
 _NEED_HEADER = ((HEADER + 1, 0.0),)
 
 
@@ -33,8 +32,13 @@ class ModbusTcp(Dissector):
         # There is no checksum, and register data is full of look-alikes. So a header counts for
         # much only once its unit and function have been seen in a well-formed frame.
         self._seen: set[bytes] = set()
+        self._familiar: dict[bytes, tuple[Cut]] = {}
+        """The cut for each header, less its transaction id, that a sound read or write had."""
 
     def cuts(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
+        cuts = self._familiar.get(data[at + 2 : at + HEADER + 1])
+        if cuts is not None and at + cuts[0][0] <= len(data):
+            return cuts
         if len(data) - at <= HEADER:
             header = data[at + 2 : at + 5]
             return (
@@ -50,11 +54,6 @@ class ModbusTcp(Dissector):
         known = data[at + 6 : at + 8] in self._seen
         if at + size > len(data):
             return ((size, SURE if known else 10.0 if code & 0x7F in FUNCTIONS else 3.0),)
-        is_read = size == HEADER + 5 or (
-            size & 1 and size > HEADER + 2 and data[at + 8] == size - HEADER - 2
-        )
-        if known and code in (3, 4) and is_read:
-            return ((size, CERTAIN + 4),)
         asked = request is not None and request.raw[:4] == data[at : at + 4]
         asked = asked and request is not None and request.function == code & 0x7F
         is_whole = pdu.is_whole(data[at + HEADER : at + size])
@@ -87,20 +86,23 @@ class ModbusTcp(Dissector):
         return grade if raw[6] == asked[6] else grade / 2
 
     def decode(self, raw: bytes, request: Decoded | None) -> Decoded:
-        transaction, protocol, length, unit = _MBAP.unpack_from(raw)
-        frame = pdu.decode(raw, unit, raw[HEADER:], request, "none")
-        frame.fields["transaction"] = transaction
-        if PREFIX + length > len(raw):
+        frame = pdu.decode(raw, raw[6], raw[HEADER:], request, "none")
+        frame.fields["transaction"] = raw[0] << 8 | raw[1]
+        header, size = raw[2 : HEADER + 1], PREFIX + raw[5]
+        if size > len(raw):
             frame.notes = ()
-            return mark_bad(frame, "truncated", f"truncated, {len(raw)} of {PREFIX + length} bytes")
+            return mark_bad(frame, "truncated", f"truncated, {len(raw)} of {size} bytes")
         if frame.notes and pdu.MISFIT in frame.notes:
             frame.notes = ()
             return mark_bad(frame, "malformed", f"malformed, {pdu.MISFIT}")
-        if protocol:
-            frame.notes += (f"protocol id {protocol}, where the standard has 0",)
-        if not unit and frame.blocks and frame.blocks[-1].write:
+        if raw[3]:
+            frame.notes += (f"protocol id {raw[3]}, where the standard has 0",)
+        if not raw[6] and frame.blocks and frame.blocks[-1].write:
             frame.expects = "maybe"  # a gateway passes it on as a broadcast
-        self._seen.add(raw[6:8])
+        if header not in self._familiar:
+            self._seen.add(header[-2:])
+            if frame.blocks and len(self._familiar) < MAX_FAMILIAR:
+                self._familiar[header] = ((size, CERTAIN + 4),)
         return frame
 
     def layout(self, frame: Decoded) -> Iterator[Field]:

@@ -48,7 +48,6 @@ class Link:
         self.channels, self._buses = channels, buses
         self._separate_sides, self._through_server = separate_sides, through_server
         self._repeats, self._noise = Repeats(), NoiseNames()
-        self._last_end: float | None = None
         self._rivals: dict[int, Decoded] = {}
         """The newest request, as the other protocols that spell it alike read it."""
 
@@ -67,10 +66,10 @@ class Link:
             self._settle(index, raw)
         dissector, requests = self.dissectors[index], self.requests
         _, start, _, resolution, side = timing
-        latest, repeat, request = requests.latest, None, None
+        latest, previous, repeat, request = requests.latest, self.last_frame, None, None
         if latest is not None and raw == latest.raw:
             repeat = self._judge_repeat(index, latest, timing)
-        if repeat is None or repeat == "reply":
+        if requests.any_open and (repeat is None or repeat == "reply"):
             request = requests.find(dissector, raw, start, side, resolution or 0.0)
         frame = self._place(dissector.decode(raw, request), dissector.name, timing)
         if index != self.last_protocol:
@@ -82,7 +81,9 @@ class Link:
             frame.notes += ("an echo: the request came straight back",)
         elif request is not None and frame.direction == "response":
             frame.paired = request
-            if start is not None and request.end is not None:
+            if request is previous:
+                frame.latency = frame.gap
+            elif start is not None and request.end is not None:
                 frame.latency = _seconds(start - request.end)
             if frame.interim:
                 requests.acknowledge(request)
@@ -126,14 +127,13 @@ class Link:
             self.sink(frame)
 
     def _place(self, decoded: Decoded, protocol: str, timing: Timing) -> Frame:
-        _, start, end, _, side = timing
-        gap = None if start is None or self._last_end is None else _seconds(start - self._last_end)
-        self._last_end, sender = end, side or 0
+        previous, sender = self.last_frame, timing[4] or 0
         # A request goes to its device, and anything else is taken to come from it.
         bus = self._buses[1 - sender if decoded.direction == "request" else sender]
         place = protocol, self.channels[sender], bus, self.id
         frame = self.last_frame = Frame(*astuple(decoded) + place + timing)
-        frame.gap = gap
+        if frame.start is not None and previous is not None and previous.end is not None:
+            frame.gap = _seconds(frame.start - previous.end)
         return frame
 
     def _note_protocol(self, index: int, frame: Frame, is_sure: bool) -> None:
@@ -198,4 +198,4 @@ class Link:
 
 def _seconds(interval: float) -> float:
     """Round to microseconds. Estimates can overlap, but no interval is negative."""
-    return int(interval * 1e6 + 0.5) / 1e6 if interval > 0 else 0.0
+    return (interval * 1e6 + 0.5) // 1 / 1e6 if interval > 0 else 0.0

@@ -20,6 +20,7 @@ class OpenRequests:
     def __init__(self, separate_sides: bool) -> None:
         self.latest: Frame | None = None
         """The newest request, while it is open."""
+        self.any_open = False
         self.master: int | None = None
         self.slowest = 0.0
         self._earlier: list[Frame] = []
@@ -38,7 +39,7 @@ class OpenRequests:
                     self._earlier.append(old)
                 elif old.expects == "reply":
                     self._overtaken = [old, *self._overtaken[: MAX_OVERTAKEN - 1]]
-        self.latest = request
+        self.latest, self.any_open = request, True
         if not request.unsure and request.check != "bad":
             self.master = request.side
 
@@ -109,6 +110,8 @@ class OpenRequests:
             self.slowest = reply.latency
         if self._overtaken:
             self._forget_skipped(request)
+        elif self.latest is None and not self._earlier:
+            self.any_open = False
         return False
 
     def _forget_skipped(self, answered: Frame) -> None:
