@@ -3,9 +3,7 @@
 from collections.abc import Callable, Sequence
 from itertools import count
 
-from msgspec.structs import astuple
-
-from dissectors.api import Decoded
+from dissectors.api import Decoded, Dissector
 from sniffer.analysis.noise import NoiseNames, is_stray
 from sniffer.analysis.pairing import OpenRequests
 from sniffer.analysis.repeats import Repeats
@@ -39,6 +37,7 @@ class Link:
         self.requests = OpenRequests(separate_sides)
         self.seen: set[int] = set()
         self.last_protocol = -1
+        self.last_dissector: Dissector | None = None
         self.last_frame: Frame | None = None
         self.has_noise = self.has_strays = False
         self.next_note: str | None = None
@@ -110,7 +109,7 @@ class Link:
 
     def accept_noise(self, raw: bytes, timing: Timing) -> None:
         """Take bytes that fit no protocol."""
-        carries_mbap = self.last_protocol >= 0 and self.dissectors[self.last_protocol].pipelined
+        carries_mbap = self.last_dissector is not None and self.last_dissector.pipelined
         noise = self._noise.describe(raw, self._through_server or carries_mbap)
         if is_stray(raw):
             self.has_strays = True
@@ -127,19 +126,45 @@ class Link:
             self.sink(frame)
 
     def _place(self, decoded: Decoded, protocol: str, timing: Timing) -> Frame:
-        previous, sender = self.last_frame, timing[4] or 0
-        # A request goes to its device, and anything else is taken to come from it.
-        bus = self._buses[1 - sender if decoded.direction == "request" else sender]
-        place = protocol, self.channels[sender], bus, self.id
-        frame = self.last_frame = Frame(*astuple(decoded) + place + timing)
-        if frame.start is not None and previous is not None and previous.end is not None:
-            frame.gap = _seconds(frame.start - previous.end)
+        time, start, end, resolution, side = timing
+        previous, sender, gap = self.last_frame, side or 0, None
+        if start is not None and previous is not None and previous.end is not None:
+            gap = _seconds(start - previous.end)
+        # Spelled out, as unpacking a tuple of them takes twice as long.
+        frame = self.last_frame = Frame(
+            decoded.raw,
+            decoded.summary,
+            decoded.direction,
+            decoded.address,
+            decoded.function,
+            decoded.check,
+            decoded.fields,
+            decoded.blocks,
+            decoded.values,
+            decoded.notes,
+            decoded.fault,
+            decoded.refusal,
+            decoded.expects,
+            decoded.interim,
+            decoded.unsure,
+            protocol,
+            self.channels[sender],
+            # A request goes to its device, and anything else is taken to come from it.
+            self._buses[1 - sender if decoded.direction == "request" else sender],
+            self.id,
+            time,
+            start,
+            end,
+            resolution,
+            side,
+            gap,
+        )
         return frame
 
     def _note_protocol(self, index: int, frame: Frame, is_sure: bool) -> None:
         if frame.check == "ok" or (frame.check == "none" and (is_sure or not self.seen)):
             self.seen.add(index)
-            self.last_protocol = index
+            self.last_protocol, self.last_dissector = index, self.dissectors[index]
 
     def _deliver(self, frame: Frame) -> None:
         if self.next_note:

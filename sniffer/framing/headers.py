@@ -20,9 +20,14 @@ _ETHER_NAMES = {0x0806: "ARP", 0x88CC: "LLDP", 0x8892: "PROFINET", 0x88A4: "Ethe
 _IP_NAMES = {1: "ICMP", 2: "IGMP", 58: "ICMPv6"}
 _IPV6_OPTIONS = (0, 43, 60)
 _IPV6_FRAGMENT = 44
-_PLAIN = Struct(">12x3sxHxxHxBxx12sIIBB").unpack_from
 _IPV4 = Struct(">BxHHHxBxx8s").unpack_from
 _TCP = Struct(">4sIIBB").unpack_from
+
+PLAIN_HEADERS = 54
+PLAIN_IPV4 = b"\x08\x00\x45"
+plain_headers = Struct(">12x3sxHxxHxBxx12sIIBB").unpack_from
+"""Of Ethernet, IPv4 without options, and TCP: the three bytes that say so, the IP length and
+fragment word, the protocol, the flow, the two sequence numbers, the header size and the flags."""
 
 Segment = tuple[bytes, int, int, int, int, bytes, int]
 """Flow (addresses, then ports), IP protocol, sequence number, acknowledgement, flags, payload,
@@ -62,23 +67,10 @@ def _host(address: bytes) -> str:
 
 def unwrap(link_type: int, data: bytes, fragments: Fragments | None) -> Segment | str:
     """Return a packet's TCP or UDP segment, or the name of what it holds instead."""
-    if link_type == ETHERNET and len(data) >= 54:
-        # Nearly every packet: IPv4 without options or fragments, TCP, captured whole.
-        start, length, fragment, protocol, flow, sequence, acknowledged, words, flags = _PLAIN(data)
-        if (
-            start == b"\x08\x00\x45"
-            and protocol == TCP
-            and not fragment & 0x3FFF
-            and 0 < length <= len(data) - 14
-        ):
-            payload = data[34 + (words >> 4 << 2) : 14 + length]
-            return flow, TCP, sequence, acknowledged, flags, payload, 0
     found = _find_ip(link_type, data)
-    return found if isinstance(found, str) else _unwrap_ip(found, fragments)
-
-
-def _unwrap_ip(data: bytes, fragments: Fragments | None) -> Segment | str:
-    at = 0
+    if isinstance(found, str):
+        return found
+    data, at = found, 0
     if len(data) < at + 20:
         return "packets cut short"
     first, length, ident, fragment, protocol, addresses = _IPV4(data, at)

@@ -10,7 +10,21 @@ from collections.abc import Iterator
 from sniffer.events import Packet
 from sniffer.framing.connection import Connection, Surroundings
 from sniffer.framing.fragments import Fragments
-from sniffer.framing.headers import ACK, FIN, RST, SYN, TCP, UDP, Segment, reverse, unwrap
+from sniffer.framing.headers import (
+    ACK,
+    ETHERNET,
+    FIN,
+    PLAIN_HEADERS,
+    PLAIN_IPV4,
+    RST,
+    SYN,
+    TCP,
+    UDP,
+    Segment,
+    plain_headers,
+    reverse,
+    unwrap,
+)
 from sniffer.framing.tcp import HOLE_PATIENCE, WINDOW, Direction, distance
 
 LOOKAHEAD = 48
@@ -18,6 +32,8 @@ MAX_CONNECTIONS = 2048
 MAX_CLOSED = 128
 MAX_BUFFERED_IN_ALL = 16 * 1024 * 1024
 NEARBY = 65536
+_UNUSUAL = FIN | SYN | RST
+_ORDINARY = (PLAIN_IPV4, TCP, 0, 0)
 
 
 class Network:
@@ -38,28 +54,47 @@ class Network:
         """Take packets. With `hold_back`, the last few wait so as to have some to look ahead to."""
         queue = self._queue = [*self._queue, *packets]
         stop = max(len(queue) - LOOKAHEAD, 0) if hold_back else len(queue)
-        fragments, directions = self._fragments, self._directions[TCP]
+        directions, first_serial = self._directions[TCP], self._count
         for index in range(stop):
             packet = queue[index]
             if packet is None:
                 continue  # already taken out of turn
             time, link_type, data = packet
-            segment = unwrap(link_type, data, fragments)
+            if link_type == ETHERNET and len(data) >= PLAIN_HEADERS:
+                # Nearly every packet is simply the next segment of a known connection.
+                kind, length, fragment, protocol, flow, sequence, ack, words, flags = plain_headers(
+                    data
+                )
+                known = directions.get(flow)
+                if (
+                    known is not None
+                    and known.framer is not None
+                    and sequence == known.next
+                    and (kind, protocol, fragment & 0x3FFF, flags & _UNUSUAL) == _ORDINARY
+                    and 40 <= length <= len(data) - 14
+                ):
+                    payload = data[34 + (words >> 4 << 2) : 14 + length]
+                    if not payload:
+                        continue
+                    if ack == known.peer.next or ack == known.acknowledged:
+                        known.next, known.last_time = (sequence + len(payload)) & 0xFFFFFFFF, time
+                        known.connection.last_used = first_serial + index
+                        known.framer.feed(payload, time, known.side)
+                        continue
+            segment = unwrap(link_type, data, self._fragments)
             if isinstance(segment, str):
                 self.around.count_foreign(segment)
-                continue
-            self._count += 1
-            direction = directions.get(segment[0])
-            if direction is None or not direction.takes_in_stride(segment, time, self._count):
-                self._next = index + 1
+            else:
+                self._next, self._count = index + 1, first_serial + index
                 self._take(segment, time)
+        self._count = first_serial + stop
         del queue[:stop]
 
     def pause(self, final: bool) -> None:
         """Cut what the connections have left, as the capture has gone quiet."""
         self.feed([], hold_back=False)
         for direction in self._first_directions():
-            if direction.connection.last_used > self._paused_at:
+            if direction.connection.last_used >= self._paused_at:
                 direction.connection.flush(final=False)
         if final:
             self._paused_at = self._count
@@ -101,6 +136,7 @@ class Network:
                 self._mind_hole(direction, time)
         if flags & (FIN | RST):
             self._end(direction, flow, sequence + len(payload), flags, time)
+        direction.update_stride()
 
     def _open(self, flow: bytes, protocol: int, saw_start: bool) -> Direction:
         table = self._directions[protocol]

@@ -78,8 +78,6 @@ class StreamFramer:
             if self.clock is None or time is None:
                 # All the frames of this read share one timing, and most reads leave nothing over.
                 done = self._cut_certain(data, 0, (time, time, time, None, side))
-                if done:
-                    self.joined_late = False
                 if done == len(data):
                     return
                 data = data[done:]
@@ -117,6 +115,8 @@ class StreamFramer:
             start - at: [p._replace(start=p.start - at, end=p.end - at) for p in pieces]
             for start, pieces in self._weak.items()
         }
+        while self._reads[0][0] <= self._base:
+            self._reads.popleft()
         while self._marks and self._marks[0][0] <= self._base:
             self._marks.popleft()
 
@@ -149,23 +149,22 @@ class StreamFramer:
 
     def _cut_run(self) -> bool:
         """Cut the frames ahead that the last protocol is certain of, if there are any."""
-        start, reads = self._at, self._reads
-        _, time, side = reads[-1]
-        is_in_last_read = len(reads) == 1 or reads[-2][0] <= self._base + start
-        shared = (None, None, None, None, side) if time is None and is_in_last_read else None
+        start, (_, time, side) = self._at, self._reads[-1]
+        is_uniform = time is None and all(read[1:] == (None, side) for read in self._reads)
+        shared = (None, None, None, None, side) if is_uniform else None
         end = self._cut_certain(self._data, start, shared)
         self._at = self._scan = end
+        self._follows_frame |= end > start
         return end > start
 
     def _cut_certain(self, data: bytes, at: int, shared: Timing | None) -> int:
         link, size = self.link, len(data)
-        index = link.last_protocol
-        if index < 0:
-            return at
-        dissector, requests = link.dissectors[index], link.requests
-        while at < size and (not dissector.first_bytes or data[at] in dissector.first_bytes):
-            request = requests.latest
+        dissector = link.last_dissector
+        while dissector is not None:
+            request = link.requests.latest
             if request is not None and request.protocol != dissector.name:
+                break
+            if dissector.first_bytes and data[at] not in dissector.first_bytes:
                 break
             cuts = dissector.cuts(data, at, request)
             if len(cuts) != 1:
@@ -173,8 +172,10 @@ class StreamFramer:
             length, evidence = cuts[0]
             if evidence < CERTAIN or (end := at + length) > size:
                 break
-            link.accept(index, data[at:end], shared or self._timing(end, True))
-            at, self._follows_frame = end, True
+            link.accept(link.last_protocol, data[at:end], shared or self._timing(end, True))
+            if end == size:
+                return end
+            at = end
         return at
 
     def _probe(self, at: int) -> list[Piece]:

@@ -1,7 +1,7 @@
 """Puts one direction of a TCP connection back in order."""
 
 from sniffer.framing.connection import Connection
-from sniffer.framing.headers import FIN, RST, SYN, TCP, Segment
+from sniffer.framing.stream import StreamFramer
 
 MAX_BUFFERED = 256 * 1024
 MAX_SEGMENTS = 1024
@@ -21,15 +21,16 @@ class Direction:
     """One sender's stream. UDP conversations use it only to know their side."""
 
     __slots__ = (
-        "_last_time",
         "acknowledged",
         "buffered",
         "connection",
         "early",
         "finished",
         "first",
+        "framer",
         "heard",
         "hole_since",
+        "last_time",
         "next",
         "peer",
         "side",
@@ -37,29 +38,22 @@ class Direction:
 
     def __init__(self, connection: Connection, side: int) -> None:
         self.connection, self.side, self.peer = connection, side, self
+        self.framer: StreamFramer | None = None
         self.first: int | None = None
         self.next: int | None = None
         self.finished = self.heard = False
         self.early: dict[int, tuple[bytes, int, float | None]] = {}
         self.buffered = self.acknowledged = 0
         self.hole_since: float | None = None
-        self._last_time: float | None = None
+        self.last_time: float | None = None
 
-    def takes_in_stride(self, segment: Segment, time: float | None, serial: int) -> bool:
-        """Pass on a segment of ours that is simply the next, or say that it needs more thought."""
-        _, protocol, sequence, acknowledged, flags, payload, missing = segment
-        connection, peer = self.connection, self.peer
-        if sequence != self.next or protocol != TCP or flags & (FIN | SYN | RST) or missing:
-            return False
-        if not connection.is_ours or connection.framers is None or self.early or peer.early:
-            return False
-        if payload:
-            if acknowledged != peer.next and acknowledged != self.acknowledged:
-                return False
-            self.next, self._last_time = (sequence + len(payload)) & 0xFFFFFFFF, time
-            connection.last_used = serial
-            connection.framers[self.side].feed(payload, time, self.side)
-        return True
+    def update_stride(self) -> None:
+        """Say whether both directions may pass their next segments straight to their framers."""
+        connection = self.connection
+        is_calm = connection.is_ours and not (self.early or self.peer.early or self.finished)
+        for direction in (self, self.peer):
+            framers = connection.framers if is_calm else None
+            direction.framer = framers[direction.side] if framers else None
 
     def accept(self, sequence: int, payload: bytes, missing: int, time: float | None) -> None:
         """Take a segment, of which the capture cut off `missing` bytes."""
@@ -91,7 +85,7 @@ class Direction:
             self.skip_hole()
 
     def _is_mirrored(self, time: float | None) -> bool:
-        last = self._last_time
+        last = self.last_time
         return time is not None and last is not None and 0 <= time - last < MIRRORED_WITHIN
 
     def _pass_on(self, known: int, payload: bytes, missing: int, time: float | None) -> None:
@@ -99,7 +93,7 @@ class Direction:
         new = len(payload) + missing - known
         if new <= 0:
             return
-        self.next, self._last_time = (self.next + new) & 0xFFFFFFFF, time
+        self.next, self.last_time = (self.next + new) & 0xFFFFFFFF, time
         if known < len(payload):
             self.connection.deliver(self.side, payload[known:], time)
         if missing:
