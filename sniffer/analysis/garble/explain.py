@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
-from sniffer.analysis.garble.likelihood import Sample
+from sniffer.analysis.garble.likelihood import Sample, chance_of
 from sniffer.analysis.garble.parity import SEVEN_BITS, seven_bit_format
 from sniffer.analysis.garble.recovery import recover
+from sniffer.analysis.garble.requests import Recurring
 from sniffer.analysis.garble.uart import Mismatch
 from sniffer.events import RATES
 from sniffer.protocols.registry import Protocols
@@ -16,8 +18,9 @@ FORMATS = (Mismatch(heard="8E1"), Mismatch(heard="7E1"), Mismatch(sent="7N1"))
 # How common each rate is, in bits.
 RATE_BITS = {9600: 2.0, 19200: 1.0, 115200: 1.0, 38400: 0.5, 14400: -5.0, 28800: -5.0, 76800: -4.0}
 MARGIN_BITS, MARGIN_BITS_A_BYTE = 7.0, 0.15
-CLOSE_BITS = 6.0
+CLOSE_BITS, CLOSE_BITS_A_BYTE = 6.0, 0.1
 CONTRADICTION_BITS_A_BYTE = 1.0
+REQUEST_BITS = 10.0
 ATTEMPTS = 4
 MIN_RECOVERED = 6
 FASTEST_RECOVERABLE, SLOWEST_RECOVERABLE = 0.99, 0.2
@@ -51,12 +54,26 @@ def explain(
         starts = _likely_starts(bursts, are_cut)[: ATTEMPTS * (4 if mismatch == best else 1)]
         if scores[mismatch] > doubt and (found := _recovered(bursts, starts, mismatch, protocols)):
             return found
+    if known := _by_requests(bursts, are_cut, [m for m in ranked if scores[m] > doubt]):
+        return known
+    # A wrong format is too like foreign traffic to claim on statistics alone.
+    ranked = [mismatch for mismatch in ranked if mismatch not in FORMATS]
+    best = ranked[0]
     if scores[best] - sample.score_as_is() < MARGIN_BITS + MARGIN_BITS_A_BYTE * sample.size:
         return None
-    if best in FORMATS:
-        return None  # too like foreign traffic to claim without a frame
-    close = (m.ratio for m in ranked[1:3] if m in priors and scores[m] > scores[best] - CLOSE_BITS)
+    least = scores[best] - CLOSE_BITS - CLOSE_BITS_A_BYTE * sample.size
+    close = (m.ratio for m in ranked[1:3] if m in priors and scores[m] > least)
     return Explanation(best, tuple(close))
+
+
+def _by_requests(
+    bursts: Sequence[bytes], are_cut: bool, ranked: Sequence[Mismatch]
+) -> Explanation | None:
+    recurring = Recurring(bursts, are_cut)
+    tried = [*[m for m in ranked if m.ratio != 1][:ATTEMPTS], *(m for m in ranked if m.ratio == 1)]
+    evidence = {m: recurring.evidence(m, partial(chance_of, mismatch=m)) for m in tried}
+    best = max(evidence, key=lambda mismatch: evidence[mismatch])
+    return Explanation(best) if evidence[best] >= REQUEST_BITS else None
 
 
 def inverted_frame(bursts: Sequence[bytes], protocols: Protocols) -> bytes | None:

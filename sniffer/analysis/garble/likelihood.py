@@ -15,17 +15,23 @@ FLOOR = 0.03
 """The share of bytes that may be anything, as no real UART matches the model."""
 LONG_BURST = 40
 LONGEST_RUN = 8
-# At an even ratio the samples fall on bit edges, where the slightest clock error picks the side.
-SENDERS = (((1.004,), "8N1"), ((0.996,), "8N1"), ((1.004, 0.996), "8N1"), ((1.004, 0.996), "8E1"))
+PARITY_BITS = 2
+REQUEST_WEIGHT = 15
+# The largest register value in each kind of traffic; none for the text protocols.
+KINDS = ((100, 1000, 1000, 4000), (65536,), ())
+# Which samples fall early: none, all, or any.
+LEANINGS = (0, -1, None)
 
 
 class _Model(NamedTuple):
     byte_bits: list[float]
     first_bits: list[float]
     length_bits: list[float]
+    request_bits: list[float]
+    """Of a request's length, against that of the commonest."""
 
 
-def _typical_exchange(random: Random, is_text: bool) -> tuple[bytes, bytes]:
+def _typical_exchange(random: Random, kind: tuple[int, ...]) -> tuple[bytes, bytes]:
     address, count = (
         random.choice((1, 1, 1, 2, 2, 3, 4, 5, random.randint(1, 32))),
         random.randint(1, 12),
@@ -34,12 +40,11 @@ def _typical_exchange(random: Random, is_text: bool) -> tuple[bytes, bytes]:
     start = random.choice(
         (0, 0, random.randrange(16), random.randrange(256), random.randrange(65536))
     )
-    most = random.choice((100, 1000, 1000, 4000, 65536))
-    data = b"".join(
-        (random.randrange(most) * (random.random() > 0.2)).to_bytes(2) for _ in range(count)
-    )
+    most = random.choice(kind or KINDS[0])
+    words = (random.randrange(most) * (most > 4000 or random.random() > 0.2) for _ in range(count))
+    data = b"".join(word.to_bytes(2) for word in words)
     request, reply = head + start.to_bytes(2) + count.to_bytes(2), head + bytes([2 * count]) + data
-    if not is_text:
+    if kind:
         return with_crc(request), with_crc(reply)
     if random.random() < 0.5:
         return b"#%02X\r" % address, b">+%06.2f\r" % random.uniform(0, 300)
@@ -50,9 +55,9 @@ def _typical_exchange(random: Random, is_text: bool) -> tuple[bytes, bytes]:
 
 
 @cache
-def _typical_traffic(is_text: bool) -> list[tuple[bytes, bytes]]:
+def _typical_traffic(kind: tuple[int, ...]) -> list[tuple[bytes, bytes]]:
     random = Random(0)
-    return [_typical_exchange(random, is_text) for _ in range(EXCHANGES)]
+    return [_typical_exchange(random, kind) for _ in range(EXCHANGES)]
 
 
 def _bits(counts: Counter[int], size: int, floor: float) -> list[float]:
@@ -75,18 +80,27 @@ def _byte_bits(counts: Counter[int]) -> list[float]:
 
 
 @lru_cache(maxsize=512)
-def _model(mismatch: Mismatch, clock_errors: tuple[float, ...], is_text: bool) -> _Model:
+def _model(mismatch: Mismatch, leaning: int | None, kind: tuple[int, ...]) -> _Model:
     bursts: list[bytes] = []
-    for number, exchange in enumerate(_typical_traffic(is_text)):
-        varied = mismatch._replace(ratio=mismatch.ratio * clock_errors[number % len(clock_errors)])
+    requests: Counter[int] = Counter()
+    random = Random(0)
+    for number, exchange in enumerate(_typical_traffic(kind)):
+        varied = mismatch._replace(early=random.getrandbits(10) if leaning is None else leaning)
         request, reply = (hear(frame, varied, number % 5 > 0) for frame in exchange)
+        requests[min(len(request), LONG_BURST)] += 1
         bursts += [request + reply] if number % 7 == 0 else [request, reply]
     bursts = [burst for burst in bursts if burst]
     seen = Counter(b"".join(bursts))
     firsts = Counter(burst[0] for burst in bursts)
     firsts.update({byte: round(count * len(bursts) / seen.total()) for byte, count in seen.items()})
     lengths = Counter(min(len(burst), LONG_BURST) for burst in bursts)
-    return _Model(_byte_bits(seen), _byte_bits(firsts), _bits(lengths, LONG_BURST + 1, 0.15))
+    request_bits = _bits(requests, LONG_BURST + 1, 0.3)
+    return _Model(
+        _byte_bits(seen),
+        _byte_bits(firsts),
+        _bits(lengths, LONG_BURST + 1, 0.15),
+        [bits - max(request_bits) for bits in request_bits],
+    )
 
 
 @cache
@@ -104,6 +118,15 @@ def _foreign_protocols() -> list[list[float]]:
     return [*blends, _bits(Counter(range(0x20, 0x7F)), 256, 0.1)]
 
 
+def chance_of(heard: bytes, mismatch: Mismatch) -> float:
+    """Return the log-likelihood of the bytes alone, under the mismatch or a foreign protocol."""
+    models = (
+        _model(mismatch, None if mismatch.has_ties else 0, KINDS[0]).byte_bits,
+        _foreign_protocols()[4],
+    )
+    return max(sum(bits[byte] for byte in heard) for bits in models)
+
+
 class Sample:
     """Heard bytes, counted so that a request repeated all day weighs as much as one."""
 
@@ -116,20 +139,29 @@ class Sample:
             is_all = count > triples.total() / 2
             self._bytes[triple[-1]] += min(count, LONGEST_RUN) if is_all else 1
         self.size = self._bytes.total()
+        lengths = Counter(min(len(burst), LONG_BURST) for burst in bursts if are_cut)
+        usual = [length for length, count in lengths.items() if count >= max(3, len(bursts) / 8)]
+        self._request_length = min(usual, default=None)
 
     def score(self, mismatch: Mismatch) -> float:
         """Return the log-likelihood in bits, for whichever sender and traffic fit best."""
-        senders = SENDERS if mismatch.ratio > 1 else (((1.0,), mismatch.sent),)
+        leanings = LEANINGS if mismatch.has_ties else LEANINGS[:1]
+        senders = [(mismatch, leaning, 0) for leaning in leanings]
+        if mismatch.ratio > 1:
+            senders.append((mismatch._replace(sent="8E1"), leanings[-1], PARITY_BITS))
         return max(
-            self._score(_model(mismatch._replace(sent=line), errors, is_text)) - 2 * (line == "8E1")
-            for errors, line in senders
-            for is_text in (False, True)
+            self._score(_model(sender, leaning, kind)) - cost
+            for sender, leaning, cost in senders
+            for kind in KINDS
         )
 
     def score_as_is(self) -> float:
         """Return the best score of the explanations that need no mismatch."""
         lengths = [-log2(LONG_BURST + 1)] * (LONG_BURST + 1)
-        foreign = (self._score(_Model(bits, bits, lengths)) for bits in _foreign_protocols())
+        foreign = (
+            self._score(_Model(bits, bits, lengths, [-1] * len(lengths)))
+            for bits in _foreign_protocols()
+        )
         return max(self.score(Mismatch()), *foreign)
 
     def _score(self, model: _Model) -> float:
@@ -137,4 +169,7 @@ class Sample:
         total += sum(
             model.first_bits[b] - model.byte_bits[b] for b in {burst[0] for burst in self._bursts}
         )
+        if self._request_length is not None:
+            # It must hold its own against the bytes, whose odds depend on the data.
+            total += model.request_bits[self._request_length] * (1 + self.size / REQUEST_WEIGHT)
         return total + sum(model.length_bits[min(len(burst), LONG_BURST)] for burst in self._bursts)

@@ -16,11 +16,18 @@ class Mismatch(NamedTuple):
     inverted: bool = False
     sent: str = "8N1"
     heard: str = "8N1"
+    early: int = 0
+    """At an even ratio the samples fall on bit edges. Each that falls just before has a bit."""
 
     @property
     def data_bits(self) -> int:
         """Return the data bits that the receiver expects."""
         return int(self.heard[0])
+
+    @property
+    def has_ties(self) -> bool:
+        """Tell whether `early` matters."""
+        return self.ratio % 2 == 0
 
     @property
     def stop_sample(self) -> int:
@@ -40,15 +47,26 @@ def waveforms(line: str, inverted: bool = False) -> tuple[str, ...]:
     return tuple(shapes)
 
 
-def hear(frame: bytes, mismatch: Mismatch, checks_start: bool = True) -> bytes:
-    """Return what the receiver makes of one burst on an otherwise idle line."""
+def hear(
+    frame: bytes, mismatch: Mismatch, checks_start: bool = True, goes_on: bool = False
+) -> bytes:
+    """Return what the receiver makes of one burst on an otherwise idle line.
+
+    If the burst `goes_on`, return only the bytes that its rest cannot change.
+    """
     ratio, shapes = mismatch.ratio, waveforms(mismatch.sent, mismatch.inverted)
     idle = "0" if mismatch.inverted else "1"
-    wave = idle + "".join([shapes[byte] for byte in frame]) + idle * (int(12 * ratio) + 2)
-    samples = [int((bit + 0.5) * ratio) for bit in range(mismatch.data_bits, 0, -1)]
-    middle, stop = int(ratio / 2), int((mismatch.stop_sample + 0.5) * ratio)
+    wave = idle + "".join([shapes[byte] for byte in frame])
+    known = len(wave)
+    wave += idle * (int(12 * ratio) + 2)
+    middle, *samples, stop = (
+        int((sample + 0.5) * ratio - (mismatch.early >> sample & 1) / 1000)
+        for sample in (0, *range(mismatch.data_bits, 0, -1), mismatch.stop_sample)
+    )
     heard, at = bytearray(), 0
     while edge := wave.find("10", at) + 1:
+        if goes_on and edge + samples[0] >= known:
+            break
         if checks_start and wave[edge + middle] == "1":
             at = edge + middle
             continue
