@@ -18,6 +18,8 @@ ENOUGH_BYTES = 64
 MAX_BYTES = 4096
 DEAF_AFTER = 1.0
 """At a rate far too low, a UART may hear nothing at all."""
+PROBE, PROBE_EVERY = 0.3, 5.0
+"""So while all is silent, the fastest rate gets a short turn: it hears any traffic as something."""
 
 
 class Trial:
@@ -92,24 +94,41 @@ class RateSearch:
         self._channel, self._rates, self._protocols = channel, list(rates), protocols
         self.trials: list[Trial] = []
         self._patience: float | None = None
-        self.advance(now)
+        self._first_rate, self._began = rates[0], now
+        self._begin(now)
 
     @property
     def trial(self) -> Trial:
         """Return the trial under way."""
         return self.trials[-1]
 
+    @property
+    def is_silent(self) -> bool:
+        """Tell whether nothing at all has been heard."""
+        return not self.trials[0].size
+
     def should_advance(self, now: float) -> bool:
         """Tell whether the present rate has had its chance."""
-        return self.trial.is_spent(now, self._patience)
+        if not self.is_silent:
+            return self.trial.is_spent(now, self._patience)
+        turn = DEAF_AFTER if self.trial.began == self._began else PROBE_EVERY
+        return now - self.trial.began > (turn if self._rates[0] == self._first_rate else PROBE)
 
     def advance(self, now: float) -> bool:
         """Begin the next trial, or return False if there is none."""
-        if len(self.trials) == len(self._rates):
+        if self.is_silent:
+            rate = max(self._rates) if self._rates[0] == self._first_rate else self._first_rate
+            self._rates.sort(key=lambda other: other != rate)
+            self.trials.clear()
+        elif len(self.trials) == len(self._rates):
             return False
-        if len(self.trials) == 1 and (times := [chunk.time or 0 for chunk in self.trial.chunks]):
+        elif len(self.trials) == 1:
             # A bus that is polled seldom needs longer at each rate.
+            times = [chunk.time or 0 for chunk in self.trial.chunks]
             self._patience = max(DEAF_AFTER, 1.5 * (times[-1] - times[0]))
+        self._begin(now)
+        return True
+
+    def _begin(self, now: float) -> None:
         channel = replace(self._channel, baud=self._rates[len(self.trials)])
         self.trials.append(Trial(channel, self._protocols, now))
-        return True

@@ -142,7 +142,7 @@ class SerialSource(Source):
             yield self._settle_on(search.trial, sum(trial.size for trial in search.trials[:-1]))
             return
         self.failed_trials, self.is_searching = search.trials, False
-        self.channel = search.trials[0].channel
+        self.channel = replace(self.channel, baud=RATES[0])
         if not stop.is_set():
             self._listener.set_rate(RATES[0])
             self.status = self.channel.settings
@@ -170,8 +170,9 @@ class SerialSource(Source):
 
     def _switch(self, trial: Trial, failed: Trial) -> bool:
         baud = trial.channel.baud or RATES[0]
-        self.status = f"trying {baud}"
-        self._notify(f"{self.name}: no frames at {failed.channel.baud} baud; {self.status}")
+        if self.heard_any:
+            self.status = f"trying {baud}"
+            self._notify(f"{self.name}: no frames at {failed.channel.baud} baud; {self.status}")
         return self._listener.set_rate(baud)
 
     def _settle_on(self, trial: Trial, discarded: int) -> list[Event]:

@@ -241,6 +241,13 @@ def test_detect(baud, exchange, sent, line, protocol):
     assert ("trying" in result.err) == (baud != 9600)
 
 
+def test_detect_finds_a_bus_too_fast_to_be_heard_at_the_first_rate():
+    frames = rtu(1, read(0, [7, 0]))
+    assert hear(b"".join(frames), Mismatch(187500 / 9600)) == b""
+    with polled_bus(187500, lambda _: frames) as bus:
+        assert json.loads(run("detect", bus.path, "--format", "json").out)["baud"] == 187500
+
+
 def test_a_local_port_finds_its_rate_by_default():
     with polled_bus(38400, modbus) as bus:
         result = run("decode", bus.path, "-c", "6", "--format", "json")
