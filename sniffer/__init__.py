@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sniffer.errors import InputError
+from sniffer.version import VERSION
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from sniffer.frame import Frame
 
 __all__ = ["Frame", "InputError", "read"]
-__version__ = "0.1.0"
+__version__ = VERSION
 
 
 def read(

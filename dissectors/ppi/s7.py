@@ -49,6 +49,7 @@ FIELDS = (
     FieldSpec("s7.reference", "PDU reference", aliases=("s7comm.header.pduref",)),
     FieldSpec("s7.parameter_length", "Parameter length", source="tree"),
     FieldSpec("s7.data_length", "Data length", source="tree"),
+    FieldSpec("s7.status", "Status", source="tree"),
     FieldSpec("s7.error", "Error", labels=ERRORS),
     FieldSpec("s7.function_code", "Function", labels=FUNCTIONS, aliases=("s7comm.param.func",)),
     FieldSpec("s7.pdu_size", "PDU size", aliases=("s7comm.param.pdu_length",)),
@@ -199,7 +200,8 @@ def layout(frame: Decoded, pdu: bytes, at: int, v_memory: bool) -> Iterator[Fiel
     yield Field("s7.parameter_length", int.from_bytes(pdu[6:8]), at + 6, 2)
     yield Field("s7.data_length", int.from_bytes(pdu[8:10]), at + 8, 2)
     if head.size == 12:
-        yield Field("s7.error", head.error, at + 10, 2, frame.refusal if head.error else "none")
+        name = "s7.error" if head.error else "s7.status"
+        yield Field(name, head.error, at + 10, 2, frame.refusal if head.error else "no error")
     at += head.size
     data_at = at + len(head.parameters)
     if head.function is not None:

@@ -95,9 +95,9 @@ class Device:
 
     @property
     def poll_period(self) -> float | None:
-        """Return the period of its typical poll."""
-        periods = sorted(filter(None, (poll.period for poll in list(self.polls.values()))))
-        return round(periods[len(periods) // 2], 6) if periods else None
+        """Return the period of its most frequent poll."""
+        timed = [poll for poll in list(self.polls.values()) if poll.period]
+        return round(max(timed, key=lambda poll: poll.count).period or 0, 6) if timed else None
 
     @property
     def suggested_timeout(self) -> float | None:

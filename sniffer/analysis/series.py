@@ -61,13 +61,16 @@ class Charts:
             if frame.is_fault:
                 self.faults.add(x, 1)
             place = "" if frame.bus == frame.channel else f" at {frame.bus}"
-            if frame.latency is not None and not frame.interim:
-                name = f"{frame.address}{place}"
-                if name in self.latency or self._has_room(len(self.latency), "devices"):
-                    self.latency.setdefault(name, Series()).add(x, 1000 * frame.latency)
+            name = f"{frame.protocol if frame.address is None else frame.address}{place}"
+            if (
+                frame.latency is not None
+                and not frame.interim
+                and (name in self.latency or self._has_room(len(self.latency), "devices"))
+            ):
+                self.latency.setdefault(name, Series()).add(x, 1000 * frame.latency)
             for value in frame.values:
                 if isinstance(value.value, int | float) and not isinstance(value.value, bool):
-                    key = f"{value.name} of device {frame.address}{place}", value.unit
+                    key = f"{value.name} of device {name}", value.unit
                     if key in self.readings or self._has_room(len(self.readings), "readings"):
                         self.readings.setdefault(key, Series()).add(x, value.value)
 

@@ -183,7 +183,7 @@ class Tracker:
         if request is not None and link.open.pop(request.n, None) is None:
             if self._swept.pop(request.n, None):
                 device.timeouts -= 1
-            elif request.expects == "reply" and request.n != bus.first_good:
+            elif request.expects == "reply" and (device.requests or request.n != bus.first_good):
                 is_late = True
                 device.late += 1
             elif not device.requests:

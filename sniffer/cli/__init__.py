@@ -5,7 +5,6 @@ import sys
 
 import click
 
-from sniffer import __version__
 from sniffer.cli import console
 from sniffer.cli.decode import decode
 from sniffer.cli.demo import demo
@@ -16,6 +15,7 @@ from sniffer.cli.record import record
 from sniffer.cli.values import values
 from sniffer.cli.view import view
 from sniffer.errors import InputError, did_you_mean
+from sniffer.version import VERSION
 
 USAGE_ERROR = 2
 
@@ -57,7 +57,7 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     subcommand_metavar="[COMMAND] [SOURCE]...",
 )
-@click.version_option(__version__, message="bustap %(version)s")
+@click.version_option(VERSION, message="bustap %(version)s")
 def bustap() -> None:
     """Listen to an RS485 field bus, or open a capture or a log. bustap never transmits.
 
@@ -72,7 +72,8 @@ def bustap() -> None:
 
 def main() -> None:
     """Run the command line, and exit with its status."""
-    gc.set_threshold(20_000)  # frames hold no cycles, so the collector need not look so often
+    # Frames hold no cycles, so young objects need few looks. Old connections do, and must go.
+    gc.set_threshold(20_000, 1, 1)
     console.prepare()
     try:
         status = bustap.main(prog_name="bustap", standalone_mode=False)

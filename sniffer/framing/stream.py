@@ -222,9 +222,7 @@ class StreamFramer:
             return []
         marks = dict(self._marks_between(start, end))
         if self._follows_frame:
-            marks[start] = (
-                MID_STREAM_COST if self.joined_late and not self._base + start else SILENCE
-            )
+            marks[start] = MID_STREAM_COST if self.joined_late and not link.seen else SILENCE
         if is_border:
             marks[end] = SILENCE
         gap = Gap(data, start, end, marks, STRAY_COST if link.has_strays else FIRST_STRAY_COST)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from sniffer import __version__
 from sniffer.analysis.report import Report
 from sniffer.analysis.series import MAX_SERIES, Charts
 from sniffer.frame import Frame
 from sniffer.output import report_text
 from sniffer.printable import printable
 from sniffer.times import clock
+from sniffer.version import VERSION
 
 WIDTH, HEIGHT, LEFT, BOTTOM, MARGIN = 460, 170, 56, 34, 10
 FAULT_BARS = 40
@@ -88,7 +88,7 @@ def report_html(title: str, report: Report, evidence: Mapping[int, Frame], chart
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         title=title,
-        version=__version__,
+        version=VERSION,
         report=report,
         evidence=evidence,
         words=report_text,

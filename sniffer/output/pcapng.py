@@ -6,13 +6,13 @@ from struct import pack
 
 import msgspec
 
-from sniffer import __version__
 from sniffer import pcap_format as pcap
 from sniffer.events import Channel, Chunk, Event, LineErrors, Packets
 from sniffer.frame import Frame
 from sniffer.pcap_format import Row, RowFlags
 from sniffer.printable import printable
 from sniffer.protocols.registry import Protocols
+from sniffer.version import VERSION
 
 MODBUS_PORT, CLIENT_PORT = 502, 49152
 UDP_PORT_TYPE = 3
@@ -65,7 +65,7 @@ class Section:
     def header(self) -> bytes:
         """Return the section's first block."""
         body = pack("<IHHq", pcap.BYTE_ORDER_MAGIC, 1, 0, -1)
-        return _block(pcap.SECTION, body, {pcap.USER_APPLICATION: f"bustap {__version__}".encode()})
+        return _block(pcap.SECTION, body, {pcap.USER_APPLICATION: f"bustap {VERSION}".encode()})
 
     def encode(self, events: Iterable[Event], frames: Iterable[Frame]) -> bytes:
         """Return the blocks of a batch: its events in order, with each frame after its bytes."""

@@ -67,7 +67,7 @@ def finding_paragraphs(finding: FindingReport) -> Iterator[str]:
         yield printable(f"It also accounts for: {', '.join(finding.symptoms)}.")
     yield printable(f"Try: {finding.advice}")
     if finding.frames:
-        yield f"See frames {', '.join(map(str, finding.frames))}."
+        yield f"See frame{'s' * (len(finding.frames) > 1)} {', '.join(map(str, finding.frames))}."
 
 
 def report_text(report: Report) -> str:

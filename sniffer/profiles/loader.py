@@ -47,9 +47,8 @@ def load_profile(argument: str, notify: Notify) -> Profile:
 
 
 def _load_file(name: str, options: dict[str, str], notify: Notify) -> Profile:
-    path = Path(name).expanduser()
     try:
-        with path.open("rb") as file:
+        with Path(name).expanduser().open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         known = built_in_profiles()
@@ -59,6 +58,12 @@ def _load_file(name: str, options: dict[str, str], notify: Notify) -> Profile:
         ) from None
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}") from None
+    return parse_profile(data, name, options, notify)
+
+
+def parse_profile(data: bytes, name: str, options: dict[str, str], notify: Notify) -> Profile:
+    """Parse the bytes of the file `name`, which holds a TOML profile or a register map."""
+    path = Path(name)
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{name}: a profile may be at most {MAX_FILE_BYTES >> 20} MiB")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):

@@ -20,7 +20,7 @@ from sniffer.profiles.loader import load_profile
 from sniffer.tui.store import FrameStore
 
 REPORT_EVERY = 1.0
-KEY_PRIORITY = 0.08
+KEY_PRIORITY = 0.12
 """After a key, background work rests this long, so that the answer gets the interpreter."""
 SPOOL = Rotation(size=32_000_000, keep=8)
 
@@ -148,9 +148,9 @@ class Session:
             self.is_done = True
 
     def _take(self, batch: list[Frame]) -> None:
-        self.store.append(batch)
-        self._diagnosis.add(batch)
-        self.latest.add(batch)
-        self.charts.add(batch)
+        for add in (self.store.append, self._diagnosis.add, self.latest.add, self.charts.add):
+            if not self.capture.is_live:
+                self.give_way()
+            add(batch)
         self.bad += sum(frame.check == "bad" for frame in batch)
         self.noise += sum(frame.protocol == NOISE for frame in batch)

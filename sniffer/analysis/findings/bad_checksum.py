@@ -48,8 +48,8 @@ class BadChecksum(TallyRule[tuple[Bus, Device | None]]):
                     worst.requests or worst.responses,
                 )
                 message = (
-                    f"{share(count, frames)} replies of {worst.name} are corrupt, "
-                    "and little else is."
+                    f"{share(count, frames)} replies of {worst.name} came corrupt, "
+                    "and little else did."
                 )
                 advice = (
                     "Check that device's terminals, branch cable, ground and supply. If it sits at "

@@ -9,7 +9,7 @@ from sniffer.tui.row_list import Column, Line, RowList
 from sniffer.tui.rows import Rows
 
 TIME_MODES = ("relative", "absolute", "delta")
-WIDE = 110
+WIDE, WIDE_ENOUGH_FOR_CHANNEL = 110, 136
 _DIRECTIONS = {"request": ("req", "request"), "response": ("rsp", "response"), None: ("", "")}
 
 
@@ -122,7 +122,7 @@ class FrameList(RowList):
 
     @property
     def _has_channel_column(self) -> bool:
-        return self.shows_channel and self.size.width >= WIDE
+        return self.shows_channel and self.size.width >= WIDE_ENOUGH_FOR_CHANNEL
 
     def _frame_at(self, index: int) -> Frame | None:
         n = self.rows.number_at(index)
