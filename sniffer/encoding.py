@@ -33,6 +33,8 @@ def guess_encoding(data: bytes) -> str:
     if _decodes(data, "utf-8"):
         return "utf-8"
     runs = _HIGH_RUNS.findall(data)
+    if sum(_decodes(run + b" ", "utf-8") for run in runs) >= max(3, 0.8 * len(runs)):
+        return "utf-8"  # with a stray byte or two, pasted in from elsewhere
     # "°C" in Windows-1252 is valid GBK too, but common Chinese is made of pairs of high bytes.
     paired = sum(len(run) & ~1 for run in runs) - 2 * len(_WORD_WITH_ACCENT.findall(data))
     if paired > 0.6 * sum(map(len, runs)) and _decodes(data, "gb18030"):

@@ -53,7 +53,7 @@ def _size(raw: bytes) -> int:
     if raw[0] != SD2:
         return _FIXED_SIZES[raw[0]]
     # Of two lengths that differ, believe the one that fits.
-    return len(raw) if len(raw) - 6 in raw[1:3] else raw[1] + 6 if len(raw) > 1 else 9
+    return len(raw) if len(raw) - 6 in tuple(raw[1:3]) else raw[1] + 6 if len(raw) > 1 else 9
 
 
 def _parts(raw: bytes) -> _Parts | None:

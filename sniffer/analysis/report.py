@@ -9,6 +9,7 @@ from dissectors.wording import plural
 from sniffer.analysis.diagnosis import Diagnosis
 from sniffer.analysis.findings.rule import Finding
 from sniffer.analysis.health import Bus, Device
+from sniffer.analysis.tracker import MAX_DEVICES
 from sniffer.frame import Frame
 
 
@@ -124,6 +125,8 @@ def _summary(buses: list[Bus], findings: list[Finding]) -> Summary:
     if trouble:
         verdict = f"{plural(len(trouble), 'problem')} found, {trouble[0].code} first of all"
         verdict = verdict if trouble[1:] else f"1 problem found: {trouble[0].code}"
+    if sum(len(bus.devices) for bus in buses) >= MAX_DEVICES:
+        verdict += f" (among the first {MAX_DEVICES:,} devices)"
     return Summary(
         verdict,
         sum(bus.frames for bus in buses),

@@ -21,7 +21,9 @@ def prepare() -> None:
     """Let a GBK or cp1252 console show an escape for a character that it lacks."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # ASCII means that no locale is set, not that a file or a pipe can hold no more.
+            is_unset = stream.encoding == "ascii" and not stream.isatty()
+            stream.reconfigure(encoding="utf-8" if is_unset else None, errors="backslashreplace")
 
 
 def say(message: str) -> None:

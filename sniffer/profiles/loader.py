@@ -5,11 +5,13 @@ import re
 import tomllib
 from functools import cache
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 from msgspec.structs import replace
 
 import dissectors.devices
+from dissectors.devices import codec
 from dissectors.devices.profile import FORMAT, Profile
 from sniffer.encoding import guess_encoding
 from sniffer.errors import InputError, Notify, did_you_mean
@@ -93,12 +95,14 @@ def parse_toml(text: str, origin: str) -> Profile:
         document = tomllib.loads(text)
         version = document.get("format", FORMAT)
         if version != FORMAT:
-            raise InputError(f"{origin} has profile format {version!r}; this bustap reads {FORMAT}")
+            raise InputError(
+                f"{origin} has format = {version!r}; this bustap reads format = {FORMAT}"
+            )
         profile = msgspec.convert(document, Profile)
         for point in profile.points:
             list(point.unrolled())
     except msgspec.ValidationError as error:
-        raise InputError(f"{origin}: {_with_point_number(str(error))}") from None
+        raise InputError(f"{origin}: {_reworded(str(error))}") from None
     except (ValueError, OverflowError) as error:
         raise InputError(f"{origin}: {error}") from None
     except RecursionError:
@@ -106,13 +110,15 @@ def parse_toml(text: str, origin: str) -> Profile:
     return profile
 
 
-def _with_point_number(message: str) -> str:
-    def count_from_one(match: re.Match[str]) -> str:
-        return f" in [[points]] number {int(match[1]) + 1}" + (
-            f", key {match[2]}" if match[2] else ""
-        )
-
-    return re.sub(r" - at `\$\.points\[(\d+)\]\.?(.*)`", count_from_one, message)
+def _reworded(message: str) -> str:
+    """Count points from 1, and list the choices for a key that has few."""
+    match = re.search(r" - at `\$\.points\[(\d+)\]\.?(.*)`", message)
+    if match is None:
+        return message
+    key = f", key {match[2]}" if match[2] else ""
+    choices = get_args({"type": codec.Type, "order": codec.Order}.get(match[2]))
+    advice = f"; write one of {', '.join(choices)}" if choices else ""
+    return f"{message[: match.start()]} in [[points]] number {int(match[1]) + 1}{key}{advice}"
 
 
 def _with_base(profile: Profile, text: str) -> Profile:

@@ -29,7 +29,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _clean(cell: str) -> str:
-    cell = re.sub("[\u200b-\u200d\u2060]", "", cell).strip()
+    cell = re.sub("[\0\u200b-\u200d\u2060]", "", cell).strip()
     # Excel users keep leading zeros with ="00001" or '00001.
     return re.sub(r"""^="(.*)"$|^'(?=[\d.+-])""", r"\1", unicodedata.normalize("NFC", cell))
 

@@ -69,11 +69,15 @@ def explain(
 def _by_requests(
     bursts: Sequence[bytes], are_cut: bool, ranked: Sequence[Mismatch]
 ) -> Explanation | None:
-    recurring = Recurring(bursts, are_cut)
     tried = [*[m for m in ranked if m.ratio != 1][:ATTEMPTS], *(m for m in ranked if m.ratio == 1)]
-    evidence = {m: recurring.evidence(m, partial(chance_of, mismatch=m)) for m in tried}
-    best = max(evidence, key=lambda mismatch: evidence[mismatch])
-    return Explanation(best) if evidence[best] >= REQUEST_BITS else None
+    # An adapter may join each request to the reply before it, so try within the bursts too.
+    for at_starts in (True, False) if are_cut else (False,):
+        recurring = Recurring(bursts, at_starts)
+        evidence = {m: recurring.evidence(m, partial(chance_of, mismatch=m)) for m in tried}
+        best = max(evidence, key=evidence.__getitem__)
+        if evidence[best] >= REQUEST_BITS:
+            return Explanation(best)
+    return None
 
 
 def inverted_frame(bursts: Sequence[bytes], protocols: Protocols) -> bytes | None:

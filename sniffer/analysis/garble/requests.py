@@ -10,7 +10,7 @@ from math import log2
 from dissectors.modbus.crc import with_crc
 from sniffer.analysis.garble.uart import Mismatch, hear
 
-BEAM = 8
+BEAM = 16
 MAX_POLLS = 3
 MIN_REPEATS = 3
 UNCUT_BITS = 4.0
@@ -41,7 +41,9 @@ class Recurring:
         heads = (
             (burst[:size] for burst in bursts for size in range(1, min(len(burst), 9) + 1))
             if are_cut
-            else (b[at : at + n] for b in bursts for n in range(1, 9) for at in range(len(b) - n))
+            else (
+                b[at : at + n] for b in bursts for n in range(1, 9) for at in range(len(b) - n + 1)
+            )
         )
         least = max(MIN_REPEATS, len(bursts) / 40 if are_cut else sum(map(len, bursts)) / 400)
         self._seen = {head for head, count in Counter(heads).items() if count >= least} | {b""}

@@ -25,7 +25,13 @@ from sniffer.tui.views.inspector import Inspector
 
 REFRESH_EVERY = 0.5
 MAX_TRENDS = 4
-COLOURS = ("blue", "orange", "green", "magenta")
+# As RGB, since the caption names them and a theme may draw its "blue" purple.
+COLOURS = {
+    "blue": (40, 130, 230),
+    "orange": (235, 140, 20),
+    "green": (40, 170, 80),
+    "pink": (230, 80, 170),
+}
 MARKERS = ("braille", "dot", "x", "+")
 PLOTTABLE = 1e15
 COLUMNS = (
@@ -171,7 +177,7 @@ class ValuesView(View):
                 if isinstance(value.value, int | float) and abs(value.value) < PLOTTABLE
             ]
             if points:
-                plot.plot(*zip(*points, strict=True), color=colour, marker=marker)
+                plot.plot(*zip(*points, strict=True), color=COLOURS[colour], marker=marker)
                 owner = "" if item.address is None else f" of {item.address}"
                 names.append(item.name + owner + f" ({colour})" * (len(items) > 1))
         plot.yfrequency(3)
