@@ -187,3 +187,10 @@ def test_s7_over_tcp_agrees_with_tshark(name):
         if function and frame.direction == "response":
             assert ",".join(f"0x{item['return_code']:02x}" for item in items) == codes
             assert frame.request is not None
+
+
+@pytest.mark.parametrize("size", range(1, 9))
+def test_a_long_frame_cut_within_its_header(size):
+    whole = bytes.fromhex(FRAMES[5])
+    data = whole + whole[:size] + whole
+    assert b"".join(frame.raw for frame in sniffer.read(data, protocols=["ppi"])) == data
