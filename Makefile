@@ -31,7 +31,7 @@ captures: $(VENV)/.product
 	$(BIN)/python -m sniffer.demo.samples captures
 
 screenshots: $(VENV)/.dev
-	$(BIN)/python -m tests.sniffer.tui.screenshots docs/images
+	$(BIN)/python -m tests.sniffer.tui.scenes docs/images
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
