@@ -53,7 +53,8 @@ class RtuFraming(SerialModbus):
     def _learn(self, header: bytes) -> None:
         """Remember the address and function of a good frame."""
         self._headers.add(header)
-        self._addresses.add(header[0])
+        if header[0]:  # after one broadcast, every 00 in the data would pass for an address
+            self._addresses.add(header[0])
 
     def cuts(self, data: bytes, at: int, request: Decoded | None) -> Sequence[Cut]:
         """Return the frames whose size follows from their function and whose CRC holds."""

@@ -72,10 +72,16 @@ class GarbledLine(Rule):
                 )
             found = heard.explained[1]
             is_wholesale = garbled >= MOSTLY and heard.is_noise
+            if found is not None and found.mismatch.data_bits == 7 and _has_top_bits(bus, heard):
+                continue  # a tap at seven bits would lose them in every frame
             if found is not None and (found.frame or is_wholesale):
                 yield _finding(found, bus, heard.seen, baud)
             elif is_wholesale and not bus.good and bus.noise > bus.bad:
                 yield _unknown(bus, heard.seen)
+
+
+def _has_top_bits(bus: Bus, heard: _Heard) -> bool:
+    return not b"".join([*heard.bursts, bus.last_good.raw if bus.last_good else b""]).isascii()
 
 
 def _finding(found: Explanation, bus: Bus, seen: Tally, baud: int | None) -> Finding:

@@ -131,8 +131,12 @@ def _cycles_due(bus: Bus, frame: Frame) -> tuple[float, float] | None:
             # From a little before the frame, to catch an exchange that was under way.
             since = frame.start - NEAR - device.slowest_in_time
             if (poll.last - since) % period <= frame.end + NEAR - since:
-                due.append(period)
-    for short, long in combinations(sorted(due), 2):
-        if abs(long / short - round(long / short)) > SAME_CYCLE * long / short:
+                due.append((period, poll.count))
+    for (short, oftener), (long, rarer) in combinations(sorted(due), 2):
+        # One master's polls can seem to differ in period, but they keep pace in number.
+        if (
+            oftener > rarer + 1
+            and abs(long / short - round(long / short)) > SAME_CYCLE * long / short
+        ):
             return short, long
     return None
