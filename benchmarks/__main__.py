@@ -1,6 +1,7 @@
 """python -m benchmarks [PART...]: runs the benchmarks, and exits with 1 if a target is missed."""
 
 import sys
+from compileall import compile_dir
 from importlib import import_module
 
 from benchmarks.table import show
@@ -12,6 +13,8 @@ def main(parts: list[str]) -> int:
     """Run the named parts, or all."""
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"no benchmark {unknown.pop()}; there are {', '.join(PARTS)}")
+    for package in ("sniffer", "dissectors"):
+        compile_dir(package, quiet=1)  # as an installer does; a checkout may lack bytecode
     missed = 0
     for part in parts or PARTS:
         module = import_module(f"benchmarks.{part}")

@@ -10,7 +10,7 @@ from sniffer.errors import Notify
 from sniffer.events import Channel, Event, Pause
 from sniffer.protocols.registry import Protocols
 
-TICK = 0.02
+TICK = 0.03
 """How often a live source looks up from waiting."""
 PAUSE_AFTER = 0.055
 FINAL_PAUSE_AFTER = 0.3

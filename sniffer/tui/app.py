@@ -16,6 +16,7 @@ from sniffer.tui.screens.main import MainScreen
 from sniffer.tui.screens.start import StartScreen
 from sniffer.tui.session import Session
 
+KEY_PRIORITY = 0.12
 SETTLE_TIME = 0.2
 CALM_ROUNDS = 12
 
@@ -44,7 +45,7 @@ class BustapApp(App[None]):
     async def on_event(self, event: events.Event) -> None:
         is_input = isinstance(event, events.InputEvent) and not event.is_forwarded
         if is_input and self.session is not None and not isinstance(event, events.MouseMove):
-            self.session.note_key()
+            self.session.rest(KEY_PRIORITY)
         if is_input and isinstance(event, events.Key):
             self._keys.put_nowait(event)
         else:

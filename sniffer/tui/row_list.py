@@ -81,13 +81,14 @@ class RowList(ScrollView, can_focus=True):
 
     def move_to(self, index: int, centre: bool = False) -> None:
         """Put the cursor on a row, and scroll it into view."""
-        self.cursor = max(min(index, self.row_count - 1), 0)
+        left, self.cursor = self.cursor, max(min(index, self.row_count - 1), 0)
         top = self.scroll_offset.y
         if not top <= self.cursor < top + self.page:
             nearest = self.cursor if self.cursor < top else self.cursor - self.page + 1
             top = self.cursor - self.page // 2 if centre else nearest
             self.scroll_to(y=top, animate=False, force=True, immediate=True)
-        self.refresh()
+        for row in (left, self.cursor):
+            self.refresh_line(row + 1)
         self.post_message(self.Moved())
 
     def action_step(self, rows: int) -> None:

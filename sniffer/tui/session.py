@@ -20,8 +20,6 @@ from sniffer.profiles.loader import load_profile
 from sniffer.tui.store import FrameStore
 
 REPORT_EVERY = 1.0
-KEY_PRIORITY = 0.12
-"""After a key, background work rests this long, so that the answer gets the interpreter."""
 SPOOL = Rotation(size=32_000_000, keep=8)
 
 
@@ -92,12 +90,17 @@ class Session:
             self.capture.recorder.close()
             self._spool.cleanup()
 
-    def note_key(self) -> None:
-        """Let background work know that the user is waiting."""
-        self._rest_until = monotonic() + KEY_PRIORITY
+    def rest(self, seconds: float) -> None:
+        """Have background work rest, so that the screen gets the interpreter."""
+        self._rest_until = monotonic() + seconds
+
+    @property
+    def is_resting(self) -> bool:
+        """Tell whether the screen is being given priority."""
+        return monotonic() < self._rest_until
 
     def give_way(self) -> None:
-        """From a background thread: rest if the user has just pressed a key."""
+        """From a background thread: wait while the screen has priority."""
         if (rest := self._rest_until - monotonic()) > 0:
             sleep(rest)
 

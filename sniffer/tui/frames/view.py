@@ -162,7 +162,7 @@ class FramesView(View):
         shown = (frame.n, frame.profile) if frame else None
         if shown != self._shown:
             self._shown = shown
-            self._summary.update(printable(frame.summary) if frame else "")
+            self._summary.update(printable(frame.summary) if frame else "", layout=False)
             self._tree.show(field_tree(frame, self.session.capture.protocols) if frame else ())
             self._hex.show(frame.raw if frame else b"")
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from time import monotonic
 from typing import ClassVar
 
 from textual import on, work
@@ -27,7 +28,8 @@ from sniffer.tui.views.findings import FindingsView
 from sniffer.tui.views.timing import TimingView
 from sniffer.tui.views.values import ValuesView
 
-SYNC_EVERY = 0.1
+SYNC_EVERY, SYNC_EVERY_WHILE_LOADING = 0.1, 0.5
+REDRAW_TIME = 0.05
 VIEWS = ("frames", "devices", "values", "timing", "findings")
 
 
@@ -62,6 +64,7 @@ class MainScreen(Screen[None]):
         self._status = StatusBar()
         self._problems = 0
         self._has_failed = False
+        self._due = 0.0
 
     def compose(self) -> ComposeResult:
         tabs = (Tab(f"{key} {name.title()}", id=f"tab-{name}") for key, name in enumerate(VIEWS, 1))
@@ -72,8 +75,19 @@ class MainScreen(Screen[None]):
 
     def on_mount(self) -> None:
         self.query_one(Tabs).can_focus = False
-        self.set_interval(SYNC_EVERY, self.sync)
+        self.set_interval(SYNC_EVERY, self._tick)
         self.action_view(self._view)
+
+    def _tick(self) -> None:
+        # While a file loads, each redraw would hold up a key, to show little but a larger count.
+        session, now = self.session, monotonic()
+        is_loading = not session.capture.is_live and not session.is_done and self.frames.list.frame
+        if is_loading:
+            if now < self._due or session.is_resting:
+                return
+            self._due = now + SYNC_EVERY_WHILE_LOADING
+            session.rest(REDRAW_TIME)
+        self.sync()
 
     def sync(self) -> None:
         """Bring the visible view, the status and the messages up to date."""
