@@ -39,7 +39,6 @@ class BustapApp(App[None]):
         if self.session is None:
             self.push_screen(StartScreen(self.options, self.show))
         else:
-            self.session.start()
             self.push_screen(MainScreen(self.session, self.show, "frames"))
 
     async def on_event(self, event: events.Event) -> None:
@@ -76,7 +75,6 @@ class BustapApp(App[None]):
     def show(self, session: Session, view: str = "frames") -> None:
         """Replace the session."""
         self._replace(session, MainScreen(session, self.show, view))
-        session.start()
 
     def _replace(self, session: Session | None, screen: Screen[None]) -> None:
         if self.session is not None:

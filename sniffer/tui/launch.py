@@ -20,6 +20,7 @@ def launch(options: Options, is_demo: bool = False) -> int:
     try:
         favour_threads()
         gc.freeze()  # the toolkit's many objects would make each full collection a visible stall
+        gc.set_threshold(4000, 2, 50)  # many short pauses rather than a few that delay a key
         for name in ("SIGTERM", "SIGHUP"):
             if number := getattr(signal, name, None):
                 signal.signal(number, lambda *_: app.exit())

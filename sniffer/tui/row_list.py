@@ -10,10 +10,10 @@ from textual import events
 from textual.binding import Binding, BindingType
 from textual.geometry import Size
 from textual.message import Message
-from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
 from sniffer.printable import printable
+from sniffer.tui.line_view import LineView
 
 MIN_FLEXIBLE = 12
 
@@ -33,7 +33,7 @@ class Line(NamedTuple):
     tone: str = ""
 
 
-class RowList(ScrollView, can_focus=True):
+class RowList(LineView):
     """Subclasses say what the columns and rows are. The heading stays on the first line."""
 
     COMPONENT_CLASSES: ClassVar[set[str]] = {
@@ -115,8 +115,8 @@ class RowList(ScrollView, can_focus=True):
                 self.action_choose()
 
     def render_line(self, y: int) -> Strip:
-        index, width = self.scroll_offset.y + y - 1, self.scrollable_content_region.width
-        style = self.rich_style
+        index, width = self.scroll_offset.y + y - 1, self.line_width
+        style = self.plain_style
         if y == 0:
             text, style = (
                 self._joined([column.title for column in self.columns]),
@@ -138,7 +138,7 @@ class RowList(ScrollView, can_focus=True):
         return self.get_component_rich_style(f"row--{tone}")
 
     def _joined(self, cells: Sequence[str]) -> str:
-        spare = self.scrollable_content_region.width - sum(c.width + 1 for c in self.columns) + 1
+        spare = self.line_width - sum(c.width + 1 for c in self.columns) + 1
         parts = []
         for column, cell in zip(self.columns, map(printable, cells), strict=False):
             width = column.width or max(spare, MIN_FLEXIBLE)

@@ -77,8 +77,9 @@ class Session:
         return time() if is_running else frame.time if frame else None
 
     def start(self) -> None:
-        """Begin reading."""
-        self._thread.start()
+        """Begin reading, unless it has begun or the session is closed."""
+        if self._thread.ident is None and not self.capture.stop.is_set():
+            self._thread.start()
 
     def close(self) -> None:
         """Stop reading, finish any recording, and release the sources."""

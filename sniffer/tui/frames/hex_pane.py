@@ -6,13 +6,14 @@ from rich.segment import Segment
 from textual import events
 from textual.geometry import Region, Size
 from textual.message import Message
-from textual.scroll_view import ScrollView
 from textual.strip import Strip
+
+from sniffer.tui.line_view import LineView
 
 OFFSET_WIDTH = 4
 
 
-class HexPane(ScrollView, can_focus=True):
+class HexPane(LineView):
     """Offset, hex and text, with as many bytes in a row as fit."""
 
     COMPONENT_CLASSES: ClassVar[set[str]] = {"hex--selected", "hex--faint"}
@@ -50,7 +51,7 @@ class HexPane(ScrollView, can_focus=True):
                 self.post_message(self.ByteClicked(row * self._per_row + column))
 
     def render_line(self, y: int) -> Strip:
-        plain, width = self.rich_style, self.size.width
+        plain, width = self.plain_style, self.line_width
         start = (y + self.scroll_offset.y) * self._per_row
         row = list(enumerate(self.data[start : start + self._per_row], start))
         if not row:

@@ -13,11 +13,12 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
-from textual.widgets import ContentSwitcher, Footer, Tab, Tabs
+from textual.widgets import ContentSwitcher, Tab, Tabs
 
 from sniffer.errors import InputError
 from sniffer.printable import printable
 from sniffer.tui import saving
+from sniffer.tui.footer import SteadyFooter
 from sniffer.tui.frames.view import FramesView
 from sniffer.tui.screens.dialogs import Ask, Choose
 from sniffer.tui.session import Session
@@ -65,18 +66,22 @@ class MainScreen(Screen[None]):
         self._problems = 0
         self._has_failed = False
         self._due = 0.0
+        # A file can wait for the first redraw, which reading it would slow by half. A bus cannot.
+        if session.capture.is_live:
+            session.start()
 
     def compose(self) -> ComposeResult:
         tabs = (Tab(f"{key} {name.title()}", id=f"tab-{name}") for key, name in enumerate(VIEWS, 1))
         yield Tabs(*tabs, active=f"tab-{self._view}")
         yield ContentSwitcher(*self._views.values(), initial=self._view)
         yield self._status
-        yield Footer(compact=True)
+        yield SteadyFooter(compact=True)
 
     def on_mount(self) -> None:
         self.query_one(Tabs).can_focus = False
         self.set_interval(SYNC_EVERY, self._tick)
         self.action_view(self._view)
+        self.call_after_refresh(self.session.start)
 
     def _tick(self) -> None:
         # While a file loads, each redraw would hold up a key, to show little but a larger count.

@@ -9,13 +9,13 @@ from rich.segment import Segment
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.geometry import Size
-from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.widgets import Static
 
 from sniffer.frame import Frame
 from sniffer.printable import printable
 from sniffer.times import duration
+from sniffer.tui.line_view import LineView
 from sniffer.tui.session import Session
 from sniffer.tui.view import View
 
@@ -70,7 +70,7 @@ def marks(frames: list[Frame]) -> Iterator[tuple[Lane, float, float, str]]:
         next_request[frame.link] = frame.start
 
 
-class Timeline(ScrollView, can_focus=True):
+class Timeline(LineView):
     """The first line is the time axis."""
 
     COMPONENT_CLASSES: ClassVar[set[str]] = {f"timeline--{kind}" for kind in GLYPHS}
@@ -96,7 +96,7 @@ class Timeline(ScrollView, can_focus=True):
         self.refresh()
 
     def render_line(self, y: int) -> Strip:
-        index, plain, width = y - 1 + self.scroll_offset.y, self.rich_style, self.size.width
+        index, plain, width = y - 1 + self.scroll_offset.y, self.plain_style, self.line_width
         if y == 0:
             return Strip([Segment("Seconds".ljust(LABEL) + self._axis, plain)]).crop_extend(
                 0, width, plain
