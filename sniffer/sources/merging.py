@@ -136,14 +136,16 @@ class _Inbox:
                 if self._backlog > MAX_BACKLOG:
                     dropped += len(events)
                     continue
-                if dropped:
-                    self._notify(
-                        f"warning: {source.name}: output stalled; {dropped} reads were lost"
-                    )
-                    dropped = 0
+                self._report_loss(source, dropped)
+                dropped = 0
                 with self._lock:
                     self._backlog += weight
                 self._queue.put((events, weight))
         except BaseException as error:
             self._queue.put(error)
+        self._report_loss(source, dropped)
         self._queue.put(None)
+
+    def _report_loss(self, source: Source, reads: int) -> None:
+        if reads:
+            self._notify(f"warning: {source.name}: output stalled; {reads} reads were lost")
