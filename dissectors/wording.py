@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dissectors.api import Check, Decoded, Fault, Field, Value
+from dissectors.api import Decoded, Fault, Field, Value
 
 SHOWN_VALUES = 8
 
@@ -57,9 +57,8 @@ def mismatch(kind: str, received: str, expected: str) -> str:
 
 
 def checksum_field(
-    name: str, value: int | str, start: int, size: int, received: str, expected: str | None
+    name: str, value: int | str, start: int, size: int, received: str, expected: str
 ) -> Field:
-    """Build the tree row of a checksum. `expected` is None where it cannot be checked."""
-    check: Check = "none" if expected is None else "ok" if received == expected else "bad"
-    verdict = {"none": "not checked", "ok": "correct", "bad": f"bad, expected {expected}"}[check]
+    """Build the tree row of a checksum."""
+    verdict = "correct" if received == expected else f"bad, expected {expected}"
     return Field(name, value, start, size, f"{received} ({verdict})")

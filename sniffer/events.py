@@ -91,6 +91,7 @@ class LineErrors(msgspec.Struct, gc=False):
     counts: dict[str, int]
 
 
+ETHERNET = 1
 Packet = tuple[float | None, int, bytes]
 """Time, pcap link type and bytes."""
 

@@ -108,10 +108,8 @@ def answers(pdu: bytes, asked: bytes) -> bool:
     if reply is None or job is None or not reply.is_reply or reply.reference != job.reference:
         return False
     # One driver's traces have a stop's answer follow a run.
-    return reply.function in (None, job.function) or {reply.function, job.function} == {
-        INVOKE,
-        STOP,
-    }
+    is_run_or_stop = {reply.function, job.function} == {INVOKE, STOP}
+    return reply.function in (None, job.function) or is_run_or_stop
 
 
 def decode(frame: Decoded, head: Header, asked: bytes, v_memory: bool) -> None:

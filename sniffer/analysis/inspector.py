@@ -28,16 +28,11 @@ def guesses(data: bytes) -> Iterator[Guess]:
         size = codec.size_of(kind)
         for order in ("ABCD", "BADC") if size == 2 else ORDERS if len(data) >= size else ():
             number = codec.number(kind, codec.big_endian(data[:size], order))
-            text = (
-                "not a number"
-                if number is None
-                else f"{number:.7g}"
-                if kind == "float32"
-                else str(number)
-            )
-            yield Guess(
-                kind, order, text, number is not None and _is_plausible(kind, order, number)
-            )
+            if number is None:
+                yield Guess(kind, order, "not a number", False)
+            else:
+                text = f"{number:.7g}" if kind == "float32" else str(number)
+                yield Guess(kind, order, text, _is_plausible(kind, order, number))
     for order in ("ABCD", "BADC"):
         text = codec.text(codec.big_endian(data[:16], order))
         is_text = len(text) >= MIN_TEXT and text.isascii() and text.isprintable()

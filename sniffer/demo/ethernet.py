@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from struct import pack
 
 from sniffer.demo.messages import Exchange
-from sniffer.events import Packet
-from sniffer.framing.headers import ACK, ETHERNET, TCP
+from sniffer.events import ETHERNET, Packet
+from sniffer.framing.headers import ACK, TCP
 
 PUSH = 0x08
 _MACS = bytes.fromhex("020000000001 020000000002 0800")

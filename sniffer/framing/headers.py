@@ -3,11 +3,11 @@
 from struct import Struct
 from typing import NamedTuple
 
+from sniffer.events import ETHERNET
 from sniffer.framing.fragments import Fragments
 
 TCP, UDP = 6, 17
 FIN, SYN, RST, ACK = 0x01, 0x02, 0x04, 0x10
-ETHERNET = 1
 
 _IP_TYPES = (b"\x08\x00", b"\x86\xdd")
 _VLAN_TYPES = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
@@ -70,18 +70,18 @@ def unwrap(link_type: int, data: bytes, fragments: Fragments | None) -> Segment 
     found = _find_ip(link_type, data)
     if isinstance(found, str):
         return found
-    data, at = found, 0
-    if len(data) < at + 20:
+    data = found
+    if len(data) < 20:
         return "packets cut short"
-    first, length, ident, fragment, protocol, addresses = _IPV4(data, at)
+    first, length, ident, fragment, protocol, addresses = _IPV4(data)
     if first >> 4 == 4:
         # With segmentation offload the length is 0. Otherwise it trims Ethernet's padding.
-        end = at + length if length else len(data)
-        at += (first & 15) << 2
+        end = length or len(data)
+        at = (first & 15) << 2
         offset, more = (fragment & 0x1FFF) << 3, fragment & 0x2000
-    elif first >> 4 == 6 and len(data) >= at + 40:
-        addresses, end = data[at + 8 : at + 40], at + 40 + ident if ident else len(data)
-        protocol, at, ident, offset, more = _skip_ipv6_extensions(data, at)
+    elif first >> 4 == 6 and len(data) >= 40:
+        addresses, end = data[8:40], 40 + ident if ident else len(data)
+        protocol, at, ident, offset, more = _skip_ipv6_extensions(data)
     else:
         return "other packets"
     if offset or more:
@@ -125,9 +125,9 @@ def _find_ip_with_scapy(link_type: int, data: bytes) -> bytes | str:
     return find_ip(link_type, data) or f"link type {link_type}"
 
 
-def _skip_ipv6_extensions(data: bytes, at: int) -> tuple[int, int, int, int, int]:
+def _skip_ipv6_extensions(data: bytes) -> tuple[int, int, int, int, int]:
     """Return the protocol, its offset, and the id, offset and more-flag of a fragment."""
-    protocol, at = data[at + 6], at + 40
+    protocol, at = data[6], 40
     while protocol in _IPV6_OPTIONS and at + 8 <= len(data):
         protocol, at = data[at], at + 8 * (data[at + 1] + 1)
     if protocol == _IPV6_FRAGMENT and at + 8 <= len(data):

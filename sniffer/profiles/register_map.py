@@ -138,7 +138,7 @@ def _type(cells: dict[str, str], table: str | None) -> tuple[Type, Order | None,
     if found is None:
         raise ValueError(
             f"unknown type {cells['type']!r}; there are bit, int16, uint16, int32, uint32, int64, "
-            "uint64, float32, float64, bcd16, bcd32 and string"
+            "uint64, float32, float64, bcd16, bcd32, bcd64 and string"
         )
     return found
 

@@ -8,12 +8,11 @@ from threading import Event as Flag
 from time import monotonic, time
 
 from sniffer.errors import InputError
-from sniffer.events import Event, Packet, Packets
+from sniffer.events import ETHERNET, Event, Packet, Packets
 from sniffer.sources.base import TICK, QuietTimer, Settings, Source
 
 KERNEL_BUFFER = 8 * 1024 * 1024
 MAX_BATCH = 256
-ETHERNET = 1
 
 
 class InterfaceSource(Source):

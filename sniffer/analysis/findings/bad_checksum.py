@@ -42,11 +42,7 @@ class BadChecksum(TallyRule[tuple[Bus, Device | None]]):
             if not total.count:
                 continue
             if worst is not None and tallies[worst].count >= CONCENTRATED * total.count:
-                place, count, frames = (
-                    worst,
-                    tallies[worst].count,
-                    worst.requests or worst.responses,
-                )
+                count, frames = tallies[worst].count, worst.requests or worst.responses
                 message = (
                     f"{share(count, frames)} replies of {worst.name} came corrupt, "
                     "and little else did."
@@ -55,7 +51,7 @@ class BadChecksum(TallyRule[tuple[Bus, Device | None]]):
                     "Check that device's terminals, branch cable, ground and supply. If it sits at "
                     "the far end, check the termination there."
                 )
-                yield self._finding(place, total, frames, message, advice)
+                yield self._finding(worst, total, frames, message, advice)
             else:
                 message = (
                     f"{share(total.count, bus.frames)} frames on {bus.name} are corrupt, whoever "

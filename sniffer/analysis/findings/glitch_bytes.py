@@ -29,10 +29,10 @@ class GlitchBytes(TallyRule[Bus]):
                 seen,
                 f"Stray bytes ({kinds}) stand beside good frames on {bus.name}, "
                 f"{plural(seen.count, 'time')} in {plural(bus.good, 'frame')}. "
-                "The idle line floats "
-                "when no one drives it, and strict devices then reject the frame.",
-                "Switch on bias resistors at one place, "
-                "usually the master (about 680 ohms from the "
-                "plus wire to 5 V and from the minus wire to ground). Terminate only the two ends.",
+                "The idle line floats when no one drives it, and strict devices then reject the "
+                "frame.",
+                "Switch on bias resistors at one place, usually the master (about 680 ohms from "
+                "the plus wire to 5 V and from the minus wire to ground). "
+                "Terminate only the two ends.",
                 {"missed-replies": seen.count},
             )

@@ -34,7 +34,6 @@ class SensorFault(TallyRule[Device]):
                 seen,
                 f"{device.name} reports {states}, in {plural(seen.count, 'frame')}. The bus is not "
                 "at fault.",
-                "Check the sensor and its leads: "
-                "open is a broken or loose wire or over range, short "
-                "is touching wires or under range. An input without a sensor reads open too.",
+                "Check the sensor and its leads: open is a broken or loose wire or over range, "
+                "short is touching wires or under range. An input without a sensor reads open too.",
             )

@@ -82,9 +82,8 @@ class TwoMasters(Rule):
     @staticmethod
     def _confirm(signs: _Signs, entries: list[tuple[Timeout, Device]]) -> None:
         signs.overtaken = [e for e in signs.overtaken if all(e is not entry for entry in entries)]
-        signs.cut_ins = sorted(signs.cut_ins + entries, key=lambda e: e[0].waited or 0)[
-            :MAX_CUT_INS
-        ]
+        hastiest_first = sorted(signs.cut_ins + entries, key=lambda e: e[0].waited or 0)
+        signs.cut_ins = hastiest_first[:MAX_CUT_INS]
 
     def findings(self) -> Iterator[Finding]:
         for bus, signs in self._signs.items():

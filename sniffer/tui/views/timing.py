@@ -44,6 +44,12 @@ def _lane(frame: Frame) -> Lane:
     return (1 << 30, frame.protocol) if frame.address is None else (frame.address, frame.protocol)
 
 
+def _kind(frame: Frame) -> str:
+    if frame.is_fault and not frame.values:
+        return "fault"
+    return "reply" if frame.direction == "response" else "request"
+
+
 def marks(frames: list[Frame]) -> Iterator[tuple[Lane, float, float, str]]:
     """Yield the lane, start, end and kind of everything to draw."""
     replies = {frame.request: frame for frame in frames if frame.request and not frame.interim}
@@ -51,14 +57,7 @@ def marks(frames: list[Frame]) -> Iterator[tuple[Lane, float, float, str]]:
     for frame in reversed(frames):
         if frame.start is None or frame.end is None:
             continue
-        kind = (
-            "fault"
-            if frame.is_fault and not frame.values
-            else "reply"
-            if frame.direction == "response"
-            else "request"
-        )
-        yield _lane(frame), frame.start, frame.end, kind
+        yield _lane(frame), frame.start, frame.end, _kind(frame)
         if frame.direction != "request" or frame.interim or frame.echo:
             continue
         moved_on, reply = next_request.get(frame.link), replies.get(frame.n)
