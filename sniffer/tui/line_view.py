@@ -2,11 +2,12 @@
 
 from rich.style import Style
 from textual.geometry import Region
-from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
+from sniffer.tui.pane import Pane
 
-class LineView(ScrollView, can_focus=True):
+
+class LineView(Pane, can_focus=True):
     """Works out style and width once a redraw; Textual walks the widget tree for each look."""
 
     plain_style = Style()

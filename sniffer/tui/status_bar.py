@@ -9,6 +9,8 @@ from sniffer.printable import printable
 from sniffer.tui.frames.frame_list import FrameList
 from sniffer.tui.session import Session
 
+LOADING_WIDTH = len("1,000,000 frames, 0 bad, 0 noise  loading")
+
 
 class StatusBar(Horizontal):
     """Also shows progress while a file loads or a filter runs."""
@@ -43,7 +45,10 @@ class StatusBar(Horizontal):
         counts += [f"{session.bad:,} bad", f"{session.noise:,} noise"]
         if store.first > 1:
             counts.append(f"first {store.first - 1:,} left memory")
-        texts = printable(sources), f"{', '.join(counts)}  {_state(session, frames)}".rstrip()
+        state = _state(session, frames)
+        # Room is kept for the count to grow, as each change of width costs a layout.
+        width = LOADING_WIDTH if state == "loading" else 0
+        texts = printable(sources), f"{', '.join(counts)}  {state}".rstrip().rjust(width)
         for widget, text, old in zip((self._source, self._counts), texts, self._texts, strict=True):
             if text != old:
                 widget.update(text, layout=len(text) != len(old))

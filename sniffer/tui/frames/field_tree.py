@@ -1,26 +1,29 @@
 """The selected frame's fields."""
 
 from collections.abc import Iterable, Iterator
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from rich.text import Text
 from textual.binding import Binding, BindingType
+from textual.geometry import Region
 from textual.widgets import Tree
 from textual.widgets.tree import TreeNode
 
 from dissectors.api import Field
 from sniffer.output.tree import Row
+from sniffer.tui.pane import Pane
 
 MOST_UNFOLDED = 32
 
 
-class FieldTree(Tree[Field]):
+class FieldTree(Tree[Field], Pane):
     """Labels are Rich text, so that nothing from the bus is taken for markup."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("j", "cursor_down", show=False),
         Binding("k", "cursor_up", show=False),
     ]
+    _is_refilling = False
 
     def __init__(self) -> None:
         super().__init__("", id="field-tree")
@@ -33,9 +36,18 @@ class FieldTree(Tree[Field]):
 
     def show(self, rows: Iterable[Row]) -> None:
         """Show another frame."""
+        self._is_refilling = True
         self.clear()
         self._add(self.root, rows)
         self.root.expand()
+        self._is_refilling = False
+
+    def refresh(
+        self, *regions: Region, repaint: bool = True, layout: bool = False, recompose: bool = False
+    ) -> Self:
+        # Tree asks for a layout with each node added, though this one keeps its size.
+        layout = layout and not self._is_refilling
+        return super().refresh(*regions, repaint=repaint, layout=layout, recompose=recompose)
 
     def select_byte(self, offset: int) -> None:
         """Select the smallest field that holds a byte."""

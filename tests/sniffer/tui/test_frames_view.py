@@ -36,6 +36,21 @@ async def test_the_panes_follow_the_selection_and_a_field_marks_its_bytes(log):
 
 
 @in_loop
+async def test_another_frame_moves_the_scrollbar_without_a_layout(log):
+    async with viewing(log, (80, 24)) as viewer:
+        await viewer.sees("200 frames", "Quantity")
+        await viewer.settle()
+        screen, layouts = viewer.app.screen, []
+        tree = screen.query_one("FieldTree")
+        request_lines = tree.vertical_scrollbar.window_virtual_size
+        screen.screen_layout_refresh_signal.subscribe(screen, layouts.append, immediate=True)
+        await viewer.press("j")
+        await viewer.sees("Byte count")
+        assert tree.vertical_scrollbar.window_virtual_size == tree.last_line + 1 > request_lines
+        assert not layouts
+
+
+@in_loop
 async def test_help_opens_and_closes_and_q_quits(log):
     async with viewing(log, (80, 24)) as viewer:
         await viewer.press("question_mark")
